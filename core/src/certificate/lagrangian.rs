@@ -1,0 +1,127 @@
+//! Turns any multipliers into ones that are dual feasible but for a residual, and finds the Lagrangian there.
+//!
+//! For y in the domains of the conjugates, every feasible v has
+//!
+//! ```text
+//! objective(v) ≥ c₀ + Σ (⟨b, y⟩ − λg*(y/λ)) − Σ σ(y) + ⟨r, v⟩,    r = c + Σ Aᵀy − λ,
+//! ```
+//!
+//! where σ is the support function of a constraint's set. A term's λ is its weight, or else the part of the gradient
+//! that has gathered on its output when the backward pass reaches it.
+
+use crate::composite::{Composite, Dual, Term};
+use fenchel_linalg::dense::{self, PivotGuard, Update};
+use fenchel_linalg::{Threads, spectrum, vector, view, view_mut};
+
+/// A block with λ = 0 may still have a multiplier for its domain. That is found at this multiple of |y| for λ.
+const VANISHING: f64 = 1e-30;
+/// At a vanishing λ, a conjugate above this multiple of |y| shows that y is no multiplier of the domain.
+const DIVERGENT: f64 = 1e6;
+
+/// Repaired multipliers, with what they give.
+pub(super) struct Lagrangian {
+    pub dual: Dual,
+    /// r. For an output it is zero, unless the multiplier of that output came out negative.
+    pub residual: Vec<f64>,
+    /// For each term, the λ of each block.
+    pub multipliers: Vec<Vec<f64>>,
+    /// For each term, Σ λg*(y/λ).
+    pub conjugates: Vec<f64>,
+}
+
+impl Lagrangian {
+    /// The Lagrangian of `objective` times the objective. There is none if a multiplier is not finite.
+    pub fn new(problem: &Composite<'_>, dual: &Dual, objective: f64) -> Option<Self> {
+        if !dual.fits(problem) || !dual.parts().all(|part| vector::norm_inf(part).is_finite()) {
+            return None;
+        }
+        let mut dual = dual.clone();
+        let mut residual: Vec<f64> = problem.linear.iter().map(|c| objective * c).collect();
+        for ((y, lower), upper) in dual.rows.iter_mut().zip(&problem.rows.lower).zip(&problem.rows.upper) {
+            if !(if *y > 0.0 { upper } else { lower }).is_finite() {
+                *y = 0.0;
+            }
+        }
+        problem.rows.operator.add_transposed_product(&mut residual, &dual.rows);
+        for (matrix, y) in problem.matrices.iter().zip(&mut dual.matrices) {
+            make_negative_semidefinite(y, matrix.order)?;
+            matrix.argument.operator.add_transposed_product(&mut residual, y);
+        }
+        let mut multipliers = vec![Vec::new(); problem.terms.len()];
+        let mut conjugates = vec![0.0; problem.terms.len()];
+        for (k, term) in problem.terms.iter().enumerate().rev() {
+            term.multipliers(objective, &residual, &mut multipliers[k]);
+            multipliers[k].iter_mut().for_each(|lambda| *lambda = lambda.max(0.0));
+            residual[term.outputs()].iter_mut().for_each(|r| *r = r.min(0.0));
+            conjugates[k] =
+                if term.is_opaque() { dual.intercepts[k] } else { repair(term, &multipliers[k], &mut dual.terms[k]) };
+            term.argument.operator.add_transposed_product(&mut residual, &dual.terms[k]);
+        }
+        Some(Self { dual, residual, multipliers, conjugates })
+    }
+
+    /// The size of the terms of each entry of the residual: |c| + Σ |A|ᵀ|y|.
+    pub fn term_sizes(&self, problem: &Composite<'_>, objective: f64) -> Vec<f64> {
+        let mut sizes: Vec<f64> = problem.linear.iter().map(|c| objective * c.abs()).collect();
+        for (operator, y) in problem.operators().zip(self.dual.parts()) {
+            operator.add_transposed_magnitude_product(&mut sizes, &super::magnitudes(y));
+        }
+        sizes
+    }
+}
+
+/// Moves y into the domain of the conjugate of λg, block by block, and returns the sum of the conjugates.
+fn repair(term: &Term<'_>, multipliers: &[f64], y: &mut [f64]) -> f64 {
+    let width = term.width();
+    let mut used = multipliers.to_vec();
+    for (lambda, block) in used.iter_mut().zip(y.chunks_exact_mut(width)) {
+        if *lambda == 0.0 {
+            *lambda = VANISHING * block.iter().fold(0.0f64, |most, y| most.max(y.abs()));
+        }
+        block.iter_mut().for_each(|y| *y = if *lambda > 0.0 { *y / *lambda } else { 0.0 });
+    }
+    let mut values = vec![0.0; used.len()];
+    term.function.conjugates(y, &mut values);
+    let mut sum = 0.0;
+    for (((&lambda, &given), value), block) in used.iter().zip(multipliers).zip(values).zip(y.chunks_exact_mut(width)) {
+        let dropped = lambda == 0.0 || (given == 0.0 && !(value * VANISHING <= DIVERGENT));
+        block.iter_mut().for_each(|y| *y = if dropped { 0.0 } else { *y * lambda });
+        sum += if dropped { 0.0 } else { lambda * value };
+    }
+    sum
+}
+
+/// Symmetrises y, and removes its positive eigenvalues if it has any.
+fn make_negative_semidefinite(y: &mut [f64], order: usize) -> Option<()> {
+    for j in 0..order {
+        (j + 1..order).for_each(|i| y[i + j * order] = 0.5 * (y[i + j * order] + y[j + i * order]));
+    }
+    dense::mirror_lower(y, order);
+    let threads = Threads::current();
+    let mut work: Vec<f64> = y.iter().map(|y| -y).collect();
+    if dense::cholesky(view_mut(&mut work, order, order), PivotGuard::default(), threads).is_ok() {
+        return Some(());
+    }
+    let mut values = vec![0.0; order];
+    spectrum::eigen(view(y, order, order), &mut values, Some(view_mut(&mut work, order, order)), threads).ok()?;
+    for (column, value) in work.chunks_exact_mut(order).zip(values) {
+        vector::scale(column, value.max(0.0).sqrt());
+    }
+    let root = view(&work, order, order);
+    dense::multiply_lower(view_mut(y, order, order), Update::Add, -1.0, root, root.transpose(), threads);
+    dense::mirror_lower(y, order);
+    Some(())
+}
+
+/// How far the symmetric matrix is from the semidefinite cone: its most negative eigenvalue, negated, or 0.
+pub(super) fn indefiniteness(matrix: &[f64], order: usize) -> f64 {
+    let threads = Threads::current();
+    if dense::cholesky(view_mut(&mut matrix.to_vec(), order, order), PivotGuard::default(), threads).is_ok() {
+        return 0.0;
+    }
+    let mut values = vec![0.0; order];
+    match spectrum::eigen(view(matrix, order, order), &mut values, None, threads) {
+        Ok(()) => (-values[0]).max(0.0),
+        Err(_) => f64::INFINITY,
+    }
+}

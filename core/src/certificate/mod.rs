@@ -1,0 +1,107 @@
+//! The one judge of every answer. It reads the model as written, and trusts nothing that a method computed.
+//!
+//! A point is optimal when its constraint violation, its duality gap and the residual of its multipliers are all
+//! small, each relative to its own terms. [`Assessment`] defines the three.
+
+mod lagrangian;
+mod optimality;
+mod rays;
+mod scale;
+
+use crate::composite::{Composite, Dual};
+use scale::Scale;
+use std::cell::OnceCell;
+
+/// How good a point and its multipliers are.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Assessment {
+    /// The objective at the point.
+    pub value: f64,
+    /// The lower bound on the optimum that the multipliers give, less an allowance for their residual.
+    pub bound: f64,
+    /// How far the value may be from the optimum, relative to `scale`. It adds the Fenchel–Young gaps of the terms,
+    /// the complementarity of the constraints, the value gained by violating them, and the residual's effect at x.
+    pub gap: f64,
+    /// The worst violation of a constraint or a domain, relative to that entry's own terms.
+    pub violation: f64,
+    /// The worst entry of the Lagrangian's gradient that no bound absorbs, relative to its own terms.
+    pub residual: f64,
+    /// The magnitude of the value, or near zero a floor that follows the model's scale.
+    pub scale: f64,
+}
+
+impl Assessment {
+    const WORTHLESS: Self = Self {
+        value: f64::INFINITY,
+        bound: f64::NEG_INFINITY,
+        gap: f64::INFINITY,
+        violation: f64::INFINITY,
+        residual: f64::INFINITY,
+        scale: 1.0,
+    };
+
+    /// The worst of the three measures. It is never NaN.
+    pub fn error(&self) -> f64 {
+        worse(worse(self.gap, self.violation), self.residual)
+    }
+
+    /// A solved point beats a feasible one, which beats the rest. Among feasible points the lower value wins.
+    pub(crate) fn is_better_than(&self, other: &Self, tolerance: f64) -> bool {
+        let rank = |a: &Self| match () {
+            () if a.error() <= tolerance => (0, a.error()),
+            () if a.violation <= tolerance => (1, a.value),
+            () => (2, a.error().min(f64::MAX)),
+        };
+        rank(self) <= rank(other)
+    }
+}
+
+/// A point as the certificate judged it: within its bounds, and with repaired multipliers.
+#[derive(Clone, Debug)]
+pub struct Candidate {
+    /// The variables.
+    pub x: Vec<f64>,
+    /// The multipliers.
+    pub dual: Dual,
+    /// The verdict.
+    pub assessment: Assessment,
+}
+
+/// The judge of one model.
+pub struct Certificate<'a> {
+    problem: &'a Composite<'a>,
+    tolerance: f64,
+    scale: OnceCell<Scale>,
+}
+
+impl<'a> Certificate<'a> {
+    /// A judge that takes no trouble to sharpen a measure that is already well within `tolerance`.
+    pub fn new(problem: &'a Composite<'a>, tolerance: f64) -> Self {
+        Self { problem, tolerance, scale: OnceCell::new() }
+    }
+
+    fn scale(&self) -> &Scale {
+        self.scale.get_or_init(|| Scale::new(self.problem))
+    }
+}
+
+/// The larger of two errors, where NaN counts as infinite.
+fn worse(a: f64, b: f64) -> f64 {
+    if a.is_nan() || b.is_nan() { f64::INFINITY } else { a.max(b) }
+}
+
+/// error / size, where no error is none whatever the size.
+fn relative(error: f64, size: f64) -> f64 {
+    if error == 0.0 { 0.0 } else { error / size }
+}
+
+fn magnitudes(v: &[f64]) -> Vec<f64> {
+    v.iter().map(|v| v.abs()).collect()
+}
+
+/// |A||v|.
+fn reach(operator: &crate::operator::Operator, v: &[f64]) -> Vec<f64> {
+    let mut reach = vec![0.0; operator.rows()];
+    operator.add_magnitude_product(&mut reach, &magnitudes(v));
+    reach
+}

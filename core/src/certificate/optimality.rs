@@ -1,0 +1,282 @@
+//! The test of optimality.
+//!
+//! The gap is summed from parts that each vanish at an optimum, not found as the difference of two large numbers.
+
+use super::lagrangian::{Lagrangian, indefiniteness};
+use super::{Assessment, Candidate, Certificate, magnitudes, reach, relative, worse};
+use crate::composite::{Dual, Evaluation, Target};
+use crate::operator::Operator;
+use fenchel_linalg::vector::{dot, norm_inf, sum_pairs};
+use std::cell::OnceCell;
+
+/// A quantity whose own terms vanish is measured against this share of its natural size, and at most against 1.
+const FLOOR_SHARE: f64 = 1e-2;
+/// Rounding forbids a floor below this share of the natural size, so for huge data the floor passes 1.
+const ROUNDING_SHARE: f64 = 1e-7;
+/// A bound this many natural sizes away counts as absent, or it would magnify rounding in the residual into the gap.
+const FAR: f64 = 1e3;
+/// A measure below this share of the tolerance is not worth the passes over the data that its floor would take.
+const COMFORTABLE: f64 = 1e-2;
+
+fn floor(natural: f64) -> f64 {
+    (FLOOR_SHARE * natural).min(1.0).max(ROUNDING_SHARE * natural)
+}
+
+/// Errors of either sign. They count as their sum, but as no less than if their signs were random.
+#[derive(Default)]
+struct Scatter {
+    sum: f64,
+    norm: f64,
+}
+
+impl Scatter {
+    fn add(&mut self, error: f64) {
+        self.sum += error;
+        if error.abs() > 1e-8 * self.norm {
+            self.norm = self.norm.hypot(error);
+        }
+    }
+
+    fn size(&self) -> f64 {
+        worse(self.sum.abs(), self.norm)
+    }
+}
+
+/// One point under examination.
+struct Trial<'c, 'a> {
+    certificate: &'c Certificate<'a>,
+    point: Evaluation,
+    /// For each term whose argument was outside its domain, how far each entry had to move.
+    moves: Vec<(usize, Vec<f64>)>,
+    rows: Vec<f64>,
+    matrices: Vec<Vec<f64>>,
+    typical: OnceCell<Vec<f64>>,
+}
+
+impl Certificate<'_> {
+    /// Judges the variables `x` with these multipliers.
+    pub fn assess(&self, x: &[f64], dual: &Dual) -> Candidate {
+        let mut candidate = Candidate { x: x.to_vec(), dual: Dual::default(), assessment: Assessment::WORTHLESS };
+        if x.len() != self.problem.variables() || !norm_inf(x).is_finite() {
+            return candidate;
+        }
+        self.problem.clamp(&mut candidate.x);
+        let Some(trial) = Trial::new(self, &candidate.x) else { return candidate };
+        let assessment = &mut candidate.assessment;
+        (assessment.value, assessment.violation) = (trial.point.objective, trial.violation());
+        match Lagrangian::new(self.problem, dual, 1.0) {
+            Some(lagrangian) => {
+                trial.judge(&lagrangian, assessment);
+                candidate.dual = lagrangian.dual;
+            }
+            None => candidate.dual = Dual::zero(self.problem),
+        }
+        candidate
+    }
+}
+
+impl<'c, 'a> Trial<'c, 'a> {
+    fn new(certificate: &'c Certificate<'a>, x: &[f64]) -> Option<Self> {
+        let problem = certificate.problem;
+        let (mut point, mut moves) = (Evaluation::new(problem), Vec::new());
+        let value = point.forward_with(problem, x, |k, z, _, values| {
+            let term = &problem.terms[k];
+            term.function.values(z, values);
+            if !norm_inf(values).is_finite() && !term.properties().finite {
+                let mut moved = z.to_vec();
+                term.function.clip(z, term.width());
+                term.function.values(z, values);
+                moved.iter_mut().zip(z).for_each(|(before, after)| *before = *after - *before);
+                moves.push((k, moved));
+            }
+        });
+        if !value.is_finite() {
+            return None;
+        }
+        let mut rows = vec![0.0; problem.rows.count()];
+        problem.rows.operator.add_product(&mut rows, &point.columns);
+        let mut matrices: Vec<Vec<f64>> = problem.matrices.iter().map(|m| m.argument.offset.clone()).collect();
+        for (matrix, entries) in problem.matrices.iter().zip(&mut matrices) {
+            matrix.argument.operator.add_product(entries, &point.columns);
+        }
+        Some(Self { certificate, point, moves, rows, matrices, typical: OnceCell::new() })
+    }
+
+    fn typical(&self) -> &[f64] {
+        self.typical.get_or_init(|| self.certificate.scale().typical(self.certificate.problem, &self.point.columns))
+    }
+
+    fn is_comfortable(&self, measure: f64) -> bool {
+        measure <= COMFORTABLE * self.certificate.tolerance
+    }
+
+    fn violation(&self) -> f64 {
+        let problem = self.certificate.problem;
+        let ends = problem.rows.lower.iter().zip(&problem.rows.upper);
+        let nearest: Vec<f64> = self.rows.iter().zip(ends).map(|(row, (&low, &high))| row.max(low).min(high)).collect();
+        let excess: Vec<f64> = (0..nearest.len()).map(|i| self.rows[i] - nearest[i]).collect();
+        let mut violation = self.entrywise(&excess, &problem.rows.operator, &nearest);
+        let crossed = |(lower, upper): (&f64, &f64)| lower > upper;
+        if problem
+            .lower
+            .iter()
+            .zip(&problem.upper)
+            .chain(problem.rows.lower.iter().zip(&problem.rows.upper))
+            .any(crossed)
+        {
+            return f64::INFINITY;
+        }
+        for (k, moved) in &self.moves {
+            let (term, argument) = (&problem.terms[*k], &problem.terms[*k].argument);
+            let measure = match term.blocks() {
+                1 => self.as_a_whole(norm_inf(moved), &argument.operator, &argument.offset),
+                _ => self.entrywise(moved, &argument.operator, &argument.offset),
+            };
+            violation = worse(violation, measure);
+        }
+        for (matrix, entries) in problem.matrices.iter().zip(&self.matrices) {
+            let excess = indefiniteness(entries, matrix.order);
+            violation = worse(violation, self.as_a_whole(excess, &matrix.argument.operator, &[norm_inf(entries)]));
+        }
+        violation
+    }
+
+    /// The worst `excess`, each relative to the terms of its row of Av + b.
+    fn entrywise(&self, excess: &[f64], operator: &Operator, offset: &[f64]) -> f64 {
+        let worst = |size: &dyn Fn(usize) -> f64| {
+            (0..excess.len()).fold(0.0, |worst, i| worse(worst, relative(excess[i].abs(), size(i))))
+        };
+        let plain = worst(&|i| offset[i].abs());
+        if self.is_comfortable(plain) {
+            return plain;
+        }
+        let own = reach(operator, &self.point.columns);
+        let sharper = worst(&|i| own[i].max(offset[i].abs()));
+        if self.is_comfortable(sharper) {
+            return sharper;
+        }
+        let natural = reach(operator, self.typical());
+        worst(&|i| own[i].max(offset[i].abs()).max(floor(natural[i])))
+    }
+
+    /// One `excess`, relative to the largest of the `entries` that it concerns.
+    fn as_a_whole(&self, excess: f64, operator: &Operator, entries: &[f64]) -> f64 {
+        let plain = relative(excess, norm_inf(entries));
+        if self.is_comfortable(plain) {
+            return plain;
+        }
+        excess / norm_inf(entries).max(floor(norm_inf(&reach(operator, self.typical()))))
+    }
+
+    /// The gaps that cannot be negative, and those that come from violations and have either sign.
+    fn complementarity(&self, lagrangian: &Lagrangian) -> (f64, Scatter) {
+        let (problem, dual) = (self.certificate.problem, &lagrangian.dual);
+        let (mut slack, mut violated) = (0.0, Scatter::default());
+        for k in 0..problem.terms.len() {
+            let value = dot(&lagrangian.multipliers[k], &self.point.values[k]);
+            slack += (value + lagrangian.conjugates[k] - dot(&dual.terms[k], &self.point.arguments[k])).abs();
+        }
+        for (k, moved) in &self.moves {
+            violated.add(dot(&dual.terms[*k], moved));
+        }
+        for (i, &y) in dual.rows.iter().enumerate().filter(|(_, y)| **y != 0.0) {
+            let (low, high) = (problem.rows.lower[i], problem.rows.upper[i]);
+            let part = y * (if y > 0.0 { high } else { low } - self.rows[i]);
+            if part > 0.0 && low < high { slack += part } else { violated.add(part) }
+        }
+        for (y, entries) in dual.matrices.iter().zip(&self.matrices) {
+            let part = -dot(y, entries);
+            if part > 0.0 { slack += part } else { violated.add(part) }
+        }
+        (slack, violated)
+    }
+
+    /// Lets the bounds absorb what they can of the residual. Returns their complementarity, and the rest.
+    fn absorb(&self, residual: &[f64], far: impl Fn(usize) -> f64) -> (f64, Vec<f64>) {
+        let (problem, mut rest, mut slack) = (self.certificate.problem, residual.to_vec(), 0.0);
+        for (j, r) in rest.iter_mut().enumerate().take(problem.variables()) {
+            let distance = (self.point.columns[j] - if *r > 0.0 { problem.lower[j] } else { problem.upper[j] }).abs();
+            if distance.is_finite() && distance <= far(j) {
+                slack += distance * std::mem::take(r).abs();
+            }
+        }
+        (slack, rest)
+    }
+
+    fn judge(&self, lagrangian: &Lagrangian, assessment: &mut Assessment) {
+        let (value, v) = (self.point.objective, &self.point.columns);
+        let (slack, violated) = self.complementarity(lagrangian);
+        let (mut at_bounds, mut rest) = self.absorb(&lagrangian.residual, |_| f64::INFINITY);
+        if relative(at_bounds, value.abs().max(slack / self.certificate.tolerance)) > self.certificate.tolerance {
+            (at_bounds, rest) = self.absorb(&lagrangian.residual, |j| FAR * self.natural_distance(j));
+        }
+        let mut drift = Scatter::default();
+        rest.iter().zip(v).for_each(|(r, v)| drift.add(r * v));
+        let gap = slack + at_bounds + violated.size() + drift.size();
+        assessment.scale = if value.abs() >= 1.0 { value.abs() } else { value.abs().max(self.value_floor()) };
+        if gap > self.certificate.tolerance * assessment.scale {
+            // Below 1 the floor is in place already, and above it only cancellation among huge terms raises it.
+            assessment.scale = assessment.scale.max(ROUNDING_SHARE * self.objective_terms());
+        }
+        assessment.bound = value - (slack + at_bounds + violated.sum + drift.size());
+        assessment.gap = worse(relative(gap, assessment.scale), 0.0);
+        assessment.residual = self.residual(lagrangian, &rest, assessment.scale);
+    }
+
+    /// The natural size of variable j, whatever its own bounds.
+    fn natural_distance(&self, j: usize) -> f64 {
+        self.typical()[j].max(self.point.columns[j].abs())
+    }
+
+    /// The sum of the magnitudes of the objective's terms at the point.
+    fn objective_terms(&self) -> f64 {
+        let problem = self.certificate.problem;
+        let size = |a: &[f64], b: &[f64]| sum_pairs(a, b, |a, b| (a * b).abs());
+        let terms = problem.terms.iter().zip(&self.point.values).filter(|(term, _)| term.target == Target::Objective);
+        let terms: f64 = terms.map(|(term, values)| size(&term.weights, values)).sum();
+        problem.constant.abs() + size(&problem.linear, &self.point.columns) + terms
+    }
+
+    /// The floor of the gap's scale, from how much the objective changes when each column moves by its natural size.
+    fn value_floor(&self) -> f64 {
+        let (problem, typical) = (self.certificate.problem, self.typical());
+        let mut natural = dot(&magnitudes(&problem.linear), typical);
+        for (k, term) in problem.terms.iter().enumerate().filter(|(_, term)| term.target == Target::Objective) {
+            if term.is_opaque() {
+                // Its values are dear and its scale is hidden.
+                return 1.0;
+            }
+            let (steps, mut values) = (reach(&term.argument.operator, typical), vec![0.0; term.blocks()]);
+            let mut change = vec![0.0f64; term.blocks()];
+            for sign in [1.0, -1.0] {
+                let z: Vec<f64> = self.point.arguments[k].iter().zip(&steps).map(|(z, step)| z + sign * step).collect();
+                term.function.values(&z, &mut values);
+                for ((change, far), near) in change.iter_mut().zip(&values).zip(&self.point.values[k]) {
+                    *change = change.max(if far.is_finite() { (far - near).abs() } else { 0.0 });
+                }
+            }
+            natural += dot(&term.weights, &change);
+        }
+        if natural == 0.0 {
+            // The objective is constant, so every feasible point is optimal.
+            return 1.0;
+        }
+        // A steep function can change enormously over its natural distance, so the rounding floor looks nearer.
+        let linear = dot(&magnitudes(&problem.linear), typical) + self.objective_terms();
+        (FLOOR_SHARE * natural).min(1.0).max(ROUNDING_SHARE * linear.min(natural))
+    }
+
+    /// The worst entry of the residual. Where its own terms vanish, it is measured by what it would do to the value
+    /// over the column's natural distance.
+    fn residual(&self, lagrangian: &Lagrangian, rest: &[f64], scale: f64) -> f64 {
+        if norm_inf(rest) == 0.0 {
+            return 0.0;
+        }
+        let own = lagrangian.term_sizes(self.certificate.problem, 1.0);
+        let worst = |floor: &dyn Fn(usize) -> f64| {
+            (0..rest.len()).fold(0.0, |worst, j| worse(worst, relative(rest[j].abs(), own[j].max(floor(j)))))
+        };
+        let plain = worst(&|_| 0.0);
+        if self.is_comfortable(plain) { plain } else { worst(&|j| scale / self.natural_distance(j)) }
+    }
+}

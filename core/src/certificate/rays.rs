@@ -1,0 +1,98 @@
+//! The proofs that a model is infeasible, and that its objective falls for ever along a ray.
+
+use super::lagrangian::{Lagrangian, indefiniteness};
+use super::{Certificate, reach, relative, worse};
+use crate::composite::{Dual, Target};
+use fenchel_linalg::vector::{dot, norm_inf, sum_pairs};
+
+/// A proof must hold out to the inverse of this many natural sizes from the origin.
+const REACH: f64 = 1e-6;
+/// A proof's margin must pass this share of the terms that add up to it, or rounding could have made it.
+const MARGIN: f64 = 1e-10;
+/// An entry of a residual below this share of its terms is rounding.
+const ROUNDING: f64 = 1e-13;
+
+impl Certificate<'_> {
+    /// The repaired multipliers, if they make the Lagrangian of the zero objective positive wherever a feasible point
+    /// could be (Farkas's lemma).
+    pub fn prove_infeasible(&self, dual: &Dual) -> Option<Dual> {
+        let problem = self.problem;
+        let lagrangian = Lagrangian::new(problem, dual, 0.0)?;
+        let (mut margin, mut size) = (0.0, 0.0);
+        let mut add = |part: f64| (margin, size) = (margin + part, size + part.abs());
+        for (k, term) in problem.terms.iter().enumerate() {
+            term.argument.offset.iter().zip(&lagrangian.dual.terms[k]).for_each(|(b, y)| add(b * y));
+            add(-lagrangian.conjugates[k]);
+        }
+        for (matrix, y) in problem.matrices.iter().zip(&lagrangian.dual.matrices) {
+            matrix.argument.offset.iter().zip(y).for_each(|(b, y)| add(b * y));
+        }
+        for (i, &y) in lagrangian.dual.rows.iter().enumerate().filter(|(_, y)| **y != 0.0) {
+            add(-y * if y > 0.0 { problem.rows.upper[i] } else { problem.rows.lower[i] });
+        }
+        let typical = self.scale().typical(problem, &[]);
+        let own = lagrangian.term_sizes(problem, 0.0);
+        let mut doubt = 0.0;
+        for (j, &r) in lagrangian.residual.iter().enumerate().filter(|(j, r)| r.abs() > ROUNDING * own[*j]) {
+            let bound = if r > 0.0 { problem.lower.get(j) } else { problem.upper.get(j) };
+            match bound {
+                Some(bound) if bound.abs() <= typical[j] / REACH => add(r * bound),
+                _ => doubt += r.abs() * typical[j],
+            }
+        }
+        (margin > MARGIN * size && doubt <= REACH * margin).then_some(lagrangian.dual)
+    }
+
+    /// The direction, kept within the bounds' recession cone, if the objective falls along it while the constraints
+    /// and domains keep holding.
+    pub fn prove_ray(&self, direction: &[f64]) -> Option<Vec<f64>> {
+        let problem = self.problem;
+        let length = norm_inf(direction);
+        if direction.len() != problem.variables() || !(length > 0.0 && length.is_finite()) {
+            return None;
+        }
+        let mut d = vec![0.0; problem.columns()];
+        for (j, step) in direction.iter().enumerate() {
+            let blocked = if *step > 0.0 { problem.upper[j] } else { problem.lower[j] }.is_finite();
+            d[j] = if blocked { 0.0 } else { step / length };
+        }
+        let typical = self.scale().proportional(&d, 0.0);
+        let (mut slope, mut size, mut violation) = (0.0, 0.0, 0.0);
+        let mut violate = |excess: f64, natural: f64| violation = worse(violation, relative(excess.abs(), natural));
+        for term in &problem.terms {
+            let (operator, mut slopes) = (&term.argument.operator, vec![0.0; term.blocks()]);
+            let mut z = vec![0.0; operator.rows()];
+            operator.add_product(&mut z, &d);
+            let mut moved = z.clone();
+            term.function.recessions(&mut moved, &mut slopes);
+            for (i, natural) in reach(operator, &typical).chunks_exact(term.width()).enumerate() {
+                let natural = norm_inf(natural);
+                (i * term.width()..(i + 1) * term.width()).for_each(|i| violate(moved[i] - z[i], natural));
+            }
+            let sum = dot(&term.weights, &slopes);
+            match term.target {
+                Target::Objective => (slope, size) = (slope + sum, size + sum.abs()),
+                Target::Sum(column) => d[column] = sum,
+                Target::Each(_) => d[term.outputs()].copy_from_slice(&slopes),
+            }
+        }
+        let mut rows = vec![0.0; problem.rows.count()];
+        problem.rows.operator.add_product(&mut rows, &d);
+        for (i, natural) in reach(&problem.rows.operator, &typical).into_iter().enumerate() {
+            if if rows[i] > 0.0 { problem.rows.upper[i] } else { problem.rows.lower[i] }.is_finite() {
+                violate(rows[i], natural);
+            }
+        }
+        for matrix in &problem.matrices {
+            let mut entries = vec![0.0; matrix.argument.rows()];
+            matrix.argument.operator.add_product(&mut entries, &d);
+            violate(indefiniteness(&entries, matrix.order), norm_inf(&reach(&matrix.argument.operator, &typical)));
+        }
+        slope += dot(&problem.linear, &d);
+        size += sum_pairs(&problem.linear, &d, |c, d| (c * d).abs());
+        // The fall is measured against the most that one column of the ray's size could bring.
+        let steepest = problem.linear.iter().zip(&typical).fold(size, |most, (c, size)| most.max(c.abs() * size));
+        d.truncate(problem.variables());
+        (-slope > MARGIN * steepest && violation <= REACH * -slope / steepest).then_some(d)
+    }
+}

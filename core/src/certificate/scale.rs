@@ -1,0 +1,154 @@
+//! The natural size of each column, which gives a meaning to "small" where a quantity's own terms all vanish.
+//!
+//! Rows and columns get the factors that bring the logarithms of the entries nearest to zero in the least-squares
+//! sense (Curtis and Reid's scaling). Unlike a scaling by norms, this one is unique, so it follows any rescaling of
+//! a variable or a constraint.
+
+use crate::composite::Composite;
+use crate::operator::{Csr, DenseBlock, Operator};
+
+/// Sweeps over the rows and columns. The result is used only for its order of magnitude.
+const SWEEPS: usize = 12;
+
+/// The relative sizes of the columns, and the size that the data give them.
+pub(super) struct Scale {
+    relative: Vec<f64>,
+    /// The multiple of `relative` at which the columns balance the largest offset; 0 if there is no offset.
+    from_data: f64,
+}
+
+/// About log₂|value|, exact at powers of two.
+#[inline]
+fn exponent(value: f64) -> f64 {
+    ((value.abs().to_bits() >> 32) as i32 - (1023 << 20)) as f64 / f64::from(1 << 20)
+}
+
+/// The number of entries in each row or column, and the sum of their exponents.
+#[derive(Clone, Copy, Default)]
+struct Line {
+    count: f64,
+    exponents: f64,
+}
+
+impl Line {
+    fn add(&mut self, count: f64, exponents: f64) {
+        self.count += count;
+        self.exponents += exponents;
+    }
+}
+
+/// A dense block counts as full, with its zeros at the mean of the other entries.
+fn tally_dense(block: &DenseBlock, rows: &mut [Line], columns: &mut [Line]) {
+    let scales: Vec<f64> = block.row_scale.iter().map(|&s| if s == 0.0 { 0.0 } else { exponent(s) }).collect();
+    let scale_sum: f64 = scales.iter().sum();
+    let mut row_sums = vec![0.0; block.rows.len()];
+    for (own, j) in block.columns.clone().enumerate() {
+        let column = block.column(own);
+        let (count, sum) = fenchel_linalg::vector::vectorised(
+            #[inline(always)]
+            || {
+                let sum = |f: fn(f64) -> f64| {
+                    fenchel_linalg::vector::sum_pairs(column, column, |a, _| if a == 0.0 { 0.0 } else { f(a) })
+                };
+                let (count, sum) = (sum(|_| 1.0), sum(exponent));
+                let mean = sum / count.max(1.0);
+                row_sums.iter_mut().zip(column).for_each(|(row, &a)| *row += if a == 0.0 { mean } else { exponent(a) });
+                (count, sum)
+            },
+        );
+        let height = block.rows.len() as f64;
+        columns[j].add(height, height * sum / count.max(1.0) + scale_sum);
+    }
+    let width = block.columns.len() as f64;
+    for ((i, sum), scale) in block.rows.clone().zip(row_sums).zip(scales) {
+        rows[i].add(width, sum + width * scale);
+    }
+}
+
+impl Scale {
+    pub(super) fn new(problem: &Composite<'_>) -> Self {
+        let objective = Operator::from(Csr::from_dense(&problem.linear, 1, problem.columns()));
+        let operators: Vec<&Operator> = problem.operators().chain([&objective]).collect();
+        let mut columns = vec![Line::default(); problem.columns()];
+        let mut rows: Vec<Vec<Line>> = operators.iter().map(|a| vec![Line::default(); a.rows()]).collect();
+        for (operator, rows) in operators.iter().zip(&mut rows) {
+            for (i, j, value) in operator.sparse.entries().filter(|entry| entry.2 != 0.0) {
+                rows[i].add(1.0, exponent(value));
+                columns[j].add(1.0, exponent(value));
+            }
+            operator.dense.iter().for_each(|block| tally_dense(block, rows, &mut columns));
+        }
+        let mut sizes = vec![0.0; columns.len()];
+        let mut row_sizes = Vec::new();
+        for _ in 0..SWEEPS {
+            let mut sums = vec![0.0; columns.len()];
+            for (operator, rows) in operators.iter().zip(&rows) {
+                sweep(operator, rows, &sizes, &mut row_sizes, &mut sums);
+            }
+            for ((size, sum), line) in sizes.iter_mut().zip(sums).zip(&columns) {
+                *size = (sum - line.exponents) / line.count.max(1.0);
+            }
+        }
+        let relative: Vec<f64> = sizes.iter().map(|size| size.clamp(-500.0, 500.0).exp2()).collect();
+        Self { from_data: size_from_data(problem, &relative), relative }
+    }
+
+    /// The natural size of each column near the point v.
+    pub(super) fn typical(&self, problem: &Composite<'_>, v: &[f64]) -> Vec<f64> {
+        // Without offsets the model has no size of its own, and the unit is as good as any.
+        let least = if self.from_data > 0.0 { self.from_data } else { 1.0 };
+        let mut typical = self.proportional(v, least);
+        for ((size, lower), upper) in typical.iter_mut().zip(&problem.lower).zip(&problem.upper) {
+            *size = size.min(lower.abs().max(upper.abs()));
+        }
+        typical
+    }
+
+    /// The least multiple of the relative sizes that is at least `least` and covers v.
+    pub(super) fn proportional(&self, v: &[f64], least: f64) -> Vec<f64> {
+        let multiple = v.iter().zip(&self.relative).fold(least, |most, (v, size)| most.max(v.abs() / size));
+        self.relative.iter().map(|size| multiple * size).collect()
+    }
+}
+
+/// Finds the mean exponent of each row at these column `sizes`, and adds it to the `sums` of its columns.
+fn sweep(operator: &Operator, rows: &[Line], sizes: &[f64], row_sizes: &mut Vec<f64>, sums: &mut [f64]) {
+    let present = |value: f64| f64::from(value != 0.0);
+    row_sizes.clear();
+    row_sizes.extend(rows.iter().map(|line| line.exponents));
+    operator.sparse.add_product(row_sizes, sizes, fenchel_linalg::Threads::current(), present);
+    for block in &operator.dense {
+        let sum: f64 = sizes[block.columns.clone()].iter().sum();
+        row_sizes[block.rows.clone()].iter_mut().for_each(|size| *size += sum);
+    }
+    row_sizes.iter_mut().zip(rows).for_each(|(size, line)| *size /= line.count.max(1.0));
+    operator.sparse.add_transposed_product(sums, row_sizes, fenchel_linalg::Threads::current(), present);
+    for block in &operator.dense {
+        let sum: f64 = row_sizes[block.rows.clone()].iter().sum();
+        sums[block.columns.clone()].iter_mut().for_each(|total| *total += sum);
+    }
+}
+
+/// Only bounds that exclude the origin count: the others may be far away and mean nothing.
+fn size_from_data(problem: &Composite<'_>, relative: &[f64]) -> f64 {
+    let distance = |(lower, upper): (&f64, &f64)| lower.max(-upper).max(0.0);
+    let mut size = 0.0f64;
+    let mut balance = |reach: &[f64], offsets: &mut dyn Iterator<Item = f64>| {
+        for (&reach, offset) in reach.iter().zip(offsets) {
+            size = size.max(if reach > 0.0 { offset.abs() / reach } else { 0.0 });
+        }
+    };
+    balance(relative, &mut problem.lower.iter().zip(&problem.upper).map(distance));
+    let reach = |operator: &Operator| {
+        let mut reach = vec![0.0; operator.rows()];
+        operator.add_magnitude_product(&mut reach, relative);
+        reach
+    };
+    let rows = &problem.rows;
+    balance(&reach(&rows.operator), &mut rows.lower.iter().zip(&rows.upper).map(distance));
+    let arguments = problem.terms.iter().map(|term| &term.argument).chain(problem.matrices.iter().map(|m| &m.argument));
+    for argument in arguments {
+        balance(&reach(&argument.operator), &mut argument.offset.iter().copied());
+    }
+    size
+}

@@ -1,0 +1,49 @@
+//! Multipliers for the composite form.
+
+use super::Composite;
+
+/// A multiplier y for every affine expression, so that c + Σ Aₖᵀyₖ + Rᵀy + Σ Mᵢᵀyᵢ is the Lagrangian's gradient.
+///
+/// At an optimum each is a subgradient: of λg for a term, where λ is the block's weight or the gradient's entry for
+/// its output; and of the set's indicator for a constraint. The multipliers of the bounds and of the outputs follow
+/// from these, and are not stored.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Dual {
+    /// For each term, an entry for each row of its argument.
+    pub terms: Vec<Vec<f64>>,
+    /// For each row: positive at its upper bound, and negative at its lower.
+    pub rows: Vec<f64>,
+    /// For each matrix inequality, a *negative* semidefinite matrix, whole and by columns.
+    pub matrices: Vec<Vec<f64>>,
+    /// For each term that is a black box, an upper bound on λg*(y/λ): the combination of ⟨s, z⟩ − g(z) over the cuts
+    /// whose slopes s combine to y. The other entries are not read.
+    pub intercepts: Vec<f64>,
+}
+
+impl Dual {
+    /// All zeros.
+    pub fn zero(problem: &Composite<'_>) -> Self {
+        Self {
+            terms: problem.terms.iter().map(|term| vec![0.0; term.argument.rows()]).collect(),
+            rows: vec![0.0; problem.rows.count()],
+            matrices: problem.matrices.iter().map(|matrix| vec![0.0; matrix.argument.rows()]).collect(),
+            intercepts: vec![0.0; problem.terms.len()],
+        }
+    }
+
+    /// Each of its vectors.
+    pub fn parts(&self) -> impl Iterator<Item = &Vec<f64>> {
+        self.terms.iter().chain([&self.rows]).chain(&self.matrices).chain([&self.intercepts])
+    }
+
+    /// Each of its vectors, to change.
+    pub fn parts_mut(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
+        self.terms.iter_mut().chain([&mut self.rows]).chain(&mut self.matrices).chain([&mut self.intercepts])
+    }
+
+    /// Whether it has the dimensions of this problem.
+    pub fn fits(&self, problem: &Composite<'_>) -> bool {
+        let lengths = problem.operators().map(|operator| operator.rows()).chain([problem.terms.len()]);
+        self.parts().map(Vec::len).eq(lengths)
+    }
+}

@@ -1,0 +1,16 @@
+//! What a method reports beyond the point and its duals.
+
+use crate::options::{bundle, first_order, newton};
+
+/// The findings that only some methods have.
+#[derive(Clone, Debug, Default)]
+pub struct Details {
+    /// How often the method evaluated its oracle: the objective, a gradient or a black box.
+    pub oracle_calls: usize,
+    /// From a bundle method.
+    pub bundle: bundle::Details,
+    /// From a first-order method.
+    pub first_order: first_order::Details,
+    /// From a Newton-type method.
+    pub newton: newton::Details,
+}

@@ -1,0 +1,220 @@
+//! The one driver of every method: limits, progress, the callback, and the way to the certificate.
+//!
+//! A method never says how a solve ended. It calls [`Driver::iterate`] once an iteration, and *offers* points,
+//! proofs of infeasibility and rays. It returns when an offer is accepted, when `iterate` says to stop, or when it
+//! can do no more; the driver keeps the best that it was offered.
+
+mod progress;
+mod workspace;
+
+pub use progress::{Progress, Record, Status};
+pub use workspace::Workspace;
+
+use crate::certificate::{Assessment, Candidate, Certificate};
+use crate::composite::{Composite, Dual};
+use crate::details::Details;
+use crate::{Method, Options};
+use fenchel_linalg::Threads;
+use std::ops::ControlFlow;
+use std::sync::PoisonError;
+use std::time::Instant;
+
+/// The accuracy that Newton-type methods go on towards, while it is cheap, when no tolerance was given.
+const AMBITION: f64 = 1e-8;
+
+/// A method's own estimates after an iteration, for display only. Each is NaN where it has none.
+#[derive(Clone, Copy, Debug)]
+pub struct Iterate<'a> {
+    /// The variables, or nothing if the method has not formed them.
+    pub point: &'a [f64],
+    /// The objective of the composite form.
+    pub value: f64,
+    /// The relative gap.
+    pub gap: f64,
+    /// The relative constraint violation.
+    pub violation: f64,
+}
+
+impl Default for Iterate<'_> {
+    fn default() -> Self {
+        Self { point: &[], value: f64::NAN, gap: f64::NAN, violation: f64::NAN }
+    }
+}
+
+/// Where to begin.
+#[derive(Clone, Debug)]
+pub struct Start {
+    /// The variables. They may be outside the bounds, the constraints and the domains.
+    pub x: Vec<f64>,
+    /// The multipliers, if this is the answer of an earlier solve or an earlier method.
+    pub dual: Option<Dual>,
+}
+
+/// What a solve has established.
+#[derive(Clone, Debug, Default)]
+pub struct Findings {
+    /// The best point offered.
+    pub best: Option<Candidate>,
+    /// An accepted proof of infeasibility.
+    pub infeasibility: Option<Dual>,
+    /// An accepted ray. The model is unbounded if it is also feasible.
+    pub ray: Option<Vec<f64>>,
+    /// The limit that stopped the solve.
+    pub limit: Option<Status>,
+    /// The number of iterations.
+    pub iterations: usize,
+    /// Every iteration, if the options ask for that.
+    pub history: Vec<Record>,
+    /// What only some methods report.
+    pub details: Details,
+}
+
+/// The state that all methods share during one solve.
+pub struct Driver<'a> {
+    problem: &'a Composite<'a>,
+    certificate: Certificate<'a>,
+    options: Options,
+    method: Method,
+    started: Instant,
+    patience: usize,
+    /// Where to begin, if the user or an earlier solve says so.
+    pub start: Option<Start>,
+    /// What methods keep between solves of one model.
+    pub workspace: Workspace,
+    /// What has been established so far.
+    pub findings: Findings,
+}
+
+impl<'a> Driver<'a> {
+    /// Starts the clock on a solve of `problem`.
+    pub fn new(problem: &'a Composite<'a>, options: &Options) -> Self {
+        Self {
+            problem,
+            certificate: Certificate::new(problem, options.chosen_tolerance()),
+            options: options.clone(),
+            method: options.method,
+            started: Instant::now(),
+            patience: usize::MAX,
+            start: problem.origin.start.clone().map(|x| Start { x, dual: None }),
+            workspace: Workspace::default(),
+            findings: Findings::default(),
+        }
+    }
+
+    /// A silent driver for a subproblem of this solve, with its own tolerance and what is left of the time limit.
+    pub fn nested<'b>(&self, problem: &'b Composite<'b>, tolerance: f64) -> Driver<'b> {
+        let mut options = Options::new().tolerance(tolerance);
+        options.time_limit = self.options.time_limit.map(|limit| limit.saturating_sub(self.started.elapsed()));
+        Driver::new(problem, &options)
+    }
+
+    /// The user's options.
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
+    /// The accuracy that the certificate demands.
+    pub fn tolerance(&self) -> f64 {
+        self.options.chosen_tolerance()
+    }
+
+    /// The accuracy to go on towards while that is cheap.
+    pub fn ambition(&self) -> f64 {
+        self.options.tolerance.unwrap_or(AMBITION)
+    }
+
+    /// The threads that this solve may use.
+    pub fn threads(&self) -> Threads {
+        Threads::new(Threads::current().count().min(self.options.chosen_threads()))
+    }
+
+    /// Whether anyone looks at the estimates given to [`Driver::iterate`]. If not, they need not be computed.
+    pub fn is_watched(&self) -> bool {
+        let Options { progress, history, callback, .. } = &self.options;
+        *progress || *history || callback.is_some() || log::log_enabled!(log::Level::Trace)
+    }
+
+    /// Announces the method that runs next.
+    pub fn begin(&mut self, method: Method) {
+        (self.method, self.patience) = (method, usize::MAX);
+        self.findings.limit = None;
+        if self.options.progress {
+            eprintln!("method: {method}\n{}", Record::HEADING);
+        }
+    }
+
+    /// Sets the running method's own iteration limit, which counts from now and yields to the user's.
+    pub fn set_patience(&mut self, iterations: usize) {
+        self.patience = self.findings.iterations.saturating_add(iterations);
+    }
+
+    /// Counts an iteration and reports it. On `Break` the method must offer its best point and return.
+    pub fn iterate(&mut self, iterate: Iterate<'_>) -> ControlFlow<()> {
+        self.findings.iterations += 1;
+        if self.is_watched() && self.report(iterate).is_break() {
+            self.findings.limit = Some(Status::Stopped);
+        } else if self.findings.iterations >= self.options.iteration_limit.unwrap_or(self.patience) {
+            self.findings.limit = Some(Status::IterationLimit);
+        }
+        self.check_limits()
+    }
+
+    /// Looks at the limits without counting an iteration, for use within a long one.
+    pub fn check_limits(&mut self) -> ControlFlow<()> {
+        if self.options.time_limit.is_some_and(|limit| self.started.elapsed() >= limit) {
+            self.findings.limit = Some(Status::TimeLimit);
+        }
+        if self.findings.limit.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    fn report(&mut self, Iterate { point, value, gap, violation }: Iterate<'_>) -> ControlFlow<()> {
+        let value = self.problem.origin.sense.factor() * value;
+        let (method, iteration, elapsed) = (self.method, self.findings.iterations, self.started.elapsed());
+        let record = Record { method, iteration, elapsed, value, gap, violation };
+        log::trace!("{method} {record}");
+        if self.options.progress && record.is_listed() {
+            eprintln!("{record}");
+        }
+        if self.options.history {
+            self.findings.history.push(record);
+        }
+        match &self.options.callback {
+            Some(callback) => callback.lock().unwrap_or_else(PoisonError::into_inner)(&Progress { record, point }),
+            None => ControlFlow::Continue(()),
+        }
+    }
+
+    /// Has the certificate judge the variables `x` with these multipliers, and keeps them if they are the best yet.
+    /// It costs two to four products with each operator. The model is solved once [`Assessment::error`] is within
+    /// the tolerance.
+    pub fn offer(&mut self, x: &[f64], dual: &Dual) -> Assessment {
+        let candidate = self.certificate.assess(x, dual);
+        let assessment = candidate.assessment;
+        log::debug!("{} offers {assessment:?}", self.method);
+        let tolerance = self.tolerance();
+        let is_better = |best: &Candidate| assessment.is_better_than(&best.assessment, tolerance);
+        if assessment.value.is_finite() && self.findings.best.as_ref().is_none_or(is_better) {
+            self.findings.best = Some(candidate);
+        }
+        assessment
+    }
+
+    /// Whether a point within the tolerance has been offered.
+    pub fn is_solved(&self) -> bool {
+        self.findings.best.as_ref().is_some_and(|best| best.assessment.error() <= self.tolerance())
+    }
+
+    /// Offers multipliers, at any scale, that make the Lagrangian of the zero objective positive everywhere.
+    /// Returns whether they prove the model infeasible.
+    pub fn offer_infeasibility(&mut self, dual: &Dual) -> bool {
+        self.findings.infeasibility = self.certificate.prove_infeasible(dual);
+        self.findings.infeasibility.is_some()
+    }
+
+    /// Offers a direction of the variables, at any scale, along which the constraints keep holding and the objective
+    /// falls. Returns whether it is one. The method need not show that the model is feasible.
+    pub fn offer_ray(&mut self, direction: &[f64]) -> bool {
+        self.findings.ray = self.certificate.prove_ray(direction);
+        self.findings.ray.is_some()
+    }
+}

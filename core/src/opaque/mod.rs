@@ -1,0 +1,1 @@
+//! Functions known only by their value and one subgradient.

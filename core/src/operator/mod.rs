@@ -1,0 +1,196 @@
+//! Linear operators that keep dense data dense and sparse data sparse.
+
+mod csr;
+
+pub use csr::Csr;
+
+use fenchel_linalg::{MatRef, Threads, vector};
+use std::{ops::Range, sync::Arc};
+
+/// A dense matrix placed inside an operator, with a factor on each row. Its entries are shared, never copied.
+#[derive(Clone, Debug, PartialEq)]
+pub struct DenseBlock {
+    /// The operator's rows that it covers.
+    pub rows: Range<usize>,
+    /// The operator's columns that it covers.
+    pub columns: Range<usize>,
+    /// The entries, by columns.
+    pub entries: Arc<Vec<f64>>,
+    /// The factor of each row.
+    pub row_scale: Vec<f64>,
+}
+
+impl DenseBlock {
+    /// The entries, without the factors of the rows.
+    pub fn matrix(&self) -> MatRef<'_> {
+        fenchel_linalg::view(&self.entries, self.rows.len(), self.columns.len())
+    }
+
+    /// The block's own j-th column, without the factors of the rows.
+    #[inline]
+    pub fn column(&self, j: usize) -> &[f64] {
+        &self.entries[j * self.rows.len()..][..self.rows.len()]
+    }
+}
+
+/// A linear map: a sparse matrix plus any number of dense blocks, which may overlap it and each other.
+///
+/// Its products use the threads of the current solve.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Operator {
+    /// The sparse part, which also gives the dimensions.
+    pub sparse: Csr,
+    /// The dense part. Only large blocks are kept dense.
+    pub dense: Vec<DenseBlock>,
+}
+
+impl From<Csr> for Operator {
+    fn from(sparse: Csr) -> Self {
+        Self { sparse, dense: Vec::new() }
+    }
+}
+
+impl Operator {
+    /// The number of rows.
+    #[inline]
+    pub fn rows(&self) -> usize {
+        self.sparse.rows()
+    }
+
+    /// The number of columns.
+    #[inline]
+    pub fn columns(&self) -> usize {
+        self.sparse.columns
+    }
+
+    /// The number of entries that a product reads.
+    pub fn stored(&self) -> usize {
+        self.sparse.values.len() + self.dense.iter().map(|block| block.entries.len()).sum::<usize>()
+    }
+
+    /// Whether no row has more than one entry, so that AᵀA is diagonal.
+    pub fn is_selection(&self) -> bool {
+        self.dense.is_empty() && self.sparse.starts.windows(2).all(|span| span[1] - span[0] <= 1)
+    }
+
+    /// y ← y + Ax.
+    pub fn add_product(&self, y: &mut [f64], x: &[f64]) {
+        self.forward(y, x, |entry| entry, vector::add_product);
+    }
+
+    /// y ← y + |A|x, with the entrywise magnitudes of A.
+    pub fn add_magnitude_product(&self, y: &mut [f64], x: &[f64]) {
+        self.forward(y, x, f64::abs, vector::add_magnitude_product);
+    }
+
+    /// x ← x + Aᵀy.
+    pub fn add_transposed_product(&self, x: &mut [f64], y: &[f64]) {
+        self.backward(x, y, |entry| entry, vector::add_transposed_product);
+    }
+
+    /// x ← x + |A|ᵀy, with the entrywise magnitudes of A.
+    pub fn add_transposed_magnitude_product(&self, x: &mut [f64], y: &[f64]) {
+        self.backward(x, y, f64::abs, vector::add_transposed_magnitude_product);
+    }
+
+    fn forward(&self, y: &mut [f64], x: &[f64], f: impl Fn(f64) -> f64 + Sync, kernel: Kernel) {
+        let threads = Threads::current();
+        self.sparse.add_product(y, x, threads, &f);
+        for block in &self.dense {
+            with_scratch(block.rows.len(), |product| {
+                kernel(product, &block.entries, &x[block.columns.clone()], threads);
+                let scaled = product.iter().zip(&block.row_scale).map(|(entry, &scale)| entry * f(scale));
+                y[block.rows.clone()].iter_mut().zip(scaled).for_each(|(y, entry)| *y += entry);
+            });
+        }
+    }
+
+    fn backward(&self, x: &mut [f64], y: &[f64], f: impl Fn(f64) -> f64 + Sync, kernel: Kernel) {
+        let threads = Threads::current();
+        self.sparse.add_transposed_product(x, y, threads, &f);
+        for block in &self.dense {
+            with_scratch(block.rows.len(), |scaled| {
+                let factors = y[block.rows.clone()].iter().zip(&block.row_scale);
+                scaled.iter_mut().zip(factors).for_each(|(entry, (y, &scale))| *entry = y * f(scale));
+                kernel(&mut x[block.columns.clone()], &block.entries, scaled, threads);
+            });
+        }
+    }
+
+    /// Calls `visit` with each stored (row, column, value). Values at the same place add up.
+    pub fn for_each_entry(&self, mut visit: impl FnMut(usize, usize, f64)) {
+        self.sparse.entries().for_each(|(i, j, value)| visit(i, j, value));
+        for block in &self.dense {
+            for (own, j) in block.columns.clone().enumerate() {
+                for ((i, entry), scale) in block.rows.clone().zip(block.column(own)).zip(&block.row_scale) {
+                    visit(i, j, entry * scale);
+                }
+            }
+        }
+    }
+
+    /// The same map as one sparse matrix.
+    pub fn to_csr(&self) -> Csr {
+        if self.dense.is_empty() {
+            return self.sparse.clone();
+        }
+        let mut triplets = Vec::with_capacity(self.stored());
+        self.for_each_entry(|i, j, value| triplets.push((i, j, value)));
+        Csr::from_triplets(self.rows(), self.columns(), triplets)
+    }
+
+    /// Adds the rows of `other` below.
+    pub fn append(&mut self, other: &Self) {
+        let base = self.rows();
+        self.sparse.append(&other.sparse);
+        let moved =
+            |block: &DenseBlock| DenseBlock { rows: base + block.rows.start..base + block.rows.end, ..block.clone() };
+        self.dense.extend(other.dense.iter().map(moved));
+    }
+
+    /// Multiplies row i by `factor(i)`.
+    pub fn scale_rows(&mut self, factor: impl Fn(usize) -> f64) {
+        for i in 0..self.rows() {
+            let span = self.sparse.span(i);
+            vector::scale(&mut self.sparse.values[span], factor(i));
+        }
+        for block in &mut self.dense {
+            block.row_scale.iter_mut().zip(block.rows.clone()).for_each(|(scale, i)| *scale *= factor(i));
+        }
+    }
+}
+
+type Kernel = fn(&mut [f64], &[f64], &[f64], Threads);
+
+/// Lends `body` a vector of zeros that the thread keeps, so that products allocate nothing in a loop.
+fn with_scratch(length: usize, body: impl FnOnce(&mut [f64])) {
+    thread_local!(static SCRATCH: std::cell::Cell<Vec<f64>> = const { std::cell::Cell::new(Vec::new()) });
+    let mut scratch = SCRATCH.take();
+    scratch.clear();
+    scratch.resize(length, 0.0);
+    body(&mut scratch);
+    SCRATCH.set(scratch);
+}
+
+/// An affine map, x ↦ Ax + b.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Affine {
+    /// A.
+    pub operator: Operator,
+    /// b.
+    pub offset: Vec<f64>,
+}
+
+impl Affine {
+    /// The number of rows.
+    #[inline]
+    pub fn rows(&self) -> usize {
+        self.offset.len()
+    }
+
+    /// y ← Ax + b.
+    pub fn apply(&self, y: &mut [f64], x: &[f64]) {
+        y.copy_from_slice(&self.offset);
+        self.operator.add_product(y, x);
+    }
+}

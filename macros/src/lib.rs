@@ -1,0 +1,1 @@
+//! The model! and oracle! macros of the Fenchel optimisation library.

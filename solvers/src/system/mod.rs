@@ -1,0 +1,1 @@
+//! The Newton systems that the barrier and Newton methods share.

@@ -1,0 +1,1 @@
+//! The options and the findings of the bundle methods.

@@ -1,0 +1,1 @@
+//! What the macros expand to. Nothing here is stable.

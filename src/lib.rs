@@ -1,0 +1,20 @@
+//! Convex optimisation with models written inline and checked by the compiler.
+
+pub mod atom;
+pub mod bundle;
+#[doc(hidden)]
+pub mod expansion;
+pub mod first_order;
+pub mod newton;
+pub mod oracle;
+
+pub use fenchel_core::driver::{Progress, Record, Status};
+pub use fenchel_core::{Error, Method, Options};
+pub use fenchel_macros::*;
+pub use {nalgebra, nalgebra_sparse};
+
+/// Everything that writing and solving a model needs.
+pub mod prelude {
+    pub use crate::{Error, Method, Options, Status};
+    pub use fenchel_macros::*;
+}

@@ -1,0 +1,1 @@
+//! Convex functions as objects: value, subgradient, prox, conjugate, smoothing and barrier.
