@@ -1,1 +1,3 @@
-//! The options and the findings of the bundle methods.
+//! Black boxes, and the findings of the bundle methods.
+
+pub use fenchel_core::opaque::{Answer, Reply};
