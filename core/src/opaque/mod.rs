@@ -1,13 +1,15 @@
 //! Black boxes: convex functions known only by a value and one subgradient at each point.
 
 mod answer;
+pub(crate) mod certificate;
 
 pub use answer::{Answer, Reply};
+pub use certificate::{Call, Testimony, Witness};
 
 use crate::Error;
 use crate::function::{Epigraph, Function, Hessian, Kind, Properties};
 use crate::site::At;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
 /// The user's function `f` as an atom. `site` is its text, which errors quote.
 pub fn black_box<'a, F, R>(f: F, site: At) -> Arc<dyn Function + 'a>
@@ -16,17 +18,15 @@ where
     R: Reply,
 {
     let call = Box::new(move |z: &[f64], slope: &mut [f64]| f(z, slope).into_answer());
-    Arc::new(Opaque { call, site, known: Mutex::default() })
+    Arc::new(Opaque { call, site })
 }
 
-type Call<'a> = dyn Fn(&[f64], &mut [f64]) -> Result<Answer, String> + Send + Sync + 'a;
+type Callee<'a> = dyn Fn(&[f64], &mut [f64]) -> Result<Answer, String> + Send + Sync + 'a;
 
 /// A black box, with the checks on its answers.
 pub struct Opaque<'a> {
-    call: Box<Call<'a>>,
+    call: Box<Callee<'a>>,
     site: At,
-    /// Values that the running solve has paid for, so that the certificate need not pay again.
-    known: Mutex<Vec<(Vec<f64>, f64)>>,
 }
 
 impl Opaque<'_> {
@@ -36,7 +36,7 @@ impl Opaque<'_> {
     }
 
     /// Calls the user's function at z, and refuses an answer that is not finite.
-    pub fn ask(&self, z: &[f64], slope: &mut [f64]) -> Result<Answer, Error> {
+    fn ask(&self, z: &[f64], slope: &mut [f64]) -> Result<Answer, Error> {
         let fault = |what: String| Error::invalid(self.site, format_args!("{what}, at {}", Point(z)));
         let first_bad = |entries: &[f64]| entries.iter().copied().enumerate().find(|(_, entry)| !entry.is_finite());
         slope.fill(0.0);
@@ -54,26 +54,6 @@ impl Opaque<'_> {
             return Err(fault(format!("returned {entry} as entry {i} of its primal solution")));
         }
         Ok(answer)
-    }
-
-    /// Lets [`Function::values`] answer `value` at z without a call, until [`Opaque::forget`].
-    pub fn remember(&self, z: &[f64], value: f64) {
-        if self.recall(z).is_none() {
-            self.known().push((z.to_vec(), value));
-        }
-    }
-
-    /// Drops what was remembered. A solve begins with this, because the function may have changed since the last.
-    pub fn forget(&self) {
-        self.known().clear();
-    }
-
-    fn known(&self) -> MutexGuard<'_, Vec<(Vec<f64>, f64)>> {
-        self.known.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn recall(&self, z: &[f64]) -> Option<f64> {
-        self.known().iter().rev().find(|(point, _)| point == z).map(|&(_, value)| value)
     }
 }
 
@@ -102,8 +82,7 @@ impl Function for Opaque<'_> {
     fn values(&self, z: &[f64], values: &mut [f64]) {
         let mut slope = vec![0.0; z.len() / values.len().max(1)];
         for (value, z) in values.iter_mut().zip(z.chunks_exact(slope.len().max(1))) {
-            let ask = || self.ask(z, &mut slope).map_or(f64::NAN, |answer| answer.value + answer.error);
-            *value = self.recall(z).unwrap_or_else(ask);
+            *value = self.ask(z, &mut slope).map_or(f64::NAN, |answer| answer.value + answer.error);
         }
     }
 
