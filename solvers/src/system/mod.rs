@@ -1,1 +1,145 @@
-//! The Newton systems that the barrier and Newton methods share.
+//! Symmetric quasi-definite systems, analysed once and factored many times.
+//!
+//! ```text
+//! K = ⎡ H   Aᵀ ⎤ = a diagonal + sparse entries + constant dense couplings + dense cliques,
+//!     ⎣ A  −D  ⎦
+//! ```
+//!
+//! with H and D positive definite once the caller has regularised them. Such a matrix has an LDLᵀ factorisation in
+//! every order, so the order is chosen for cost alone. There are two ways to factor, and the cheaper is taken: all of
+//! K as one sparse matrix, or its very sparse part first and then a dense border, which is updated by matrix products.
+
+mod bordered;
+mod expanded;
+mod ordering;
+mod simplicial;
+mod sparse;
+mod structure;
+#[cfg(test)]
+mod tests;
+
+pub use structure::{Coupling, Link, Pivot, Structure};
+
+use bordered::Bordered;
+use expanded::Expanded;
+use fenchel_linalg::dense::PivotGuard;
+use fenchel_linalg::{Breakdown, MatMut, Threads, view_mut};
+
+/// What a system is expected to cost.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Cost {
+    /// The time of one factorisation.
+    pub factor_seconds: f64,
+    /// The time of one solve.
+    pub solve_seconds: f64,
+    /// The memory of the factors.
+    pub bytes: f64,
+}
+
+impl Cost {
+    /// A factorisation is typically followed by this many solves.
+    const SOLVES: f64 = 4.0;
+
+    fn seconds(&self) -> f64 {
+        self.factor_seconds + Self::SOLVES * self.solve_seconds
+    }
+}
+
+/// The numbers of one factorisation.
+#[derive(Clone, Copy)]
+struct Values<'a> {
+    diagonal: &'a [f64],
+    entries: &'a [f64],
+    cliques: &'a [Vec<f64>],
+}
+
+enum Strategy {
+    Expanded(Box<Expanded>),
+    Bordered(Box<Bordered>),
+}
+
+/// A system with its analysis and its latest factors. The large arrays are allocated when they are first used.
+pub struct System {
+    structure: Structure,
+    strategy: Strategy,
+    cliques: Vec<Vec<f64>>,
+}
+
+impl System {
+    /// Chooses how to factor matrices of this structure.
+    pub fn new(structure: Structure, threads: Threads) -> Result<Self, Breakdown> {
+        let expanded = || Expanded::new(&structure, threads).map(|expanded| Strategy::Expanded(Box::new(expanded)));
+        let strategy = if structure.couplings.is_empty() && structure.cliques.is_empty() {
+            expanded()?
+        } else {
+            let bordered = Bordered::new(&structure, threads)?;
+            let seconds = bordered.cost().seconds();
+            let rival = (seconds > Expanded::least_seconds(&structure)).then(expanded);
+            match rival {
+                Some(Ok(rival)) if rival.cost().seconds() < seconds => rival,
+                _ => Strategy::Bordered(Box::new(bordered)),
+            }
+        };
+        Ok(Self { cliques: vec![Vec::new(); structure.cliques.len()], structure, strategy })
+    }
+
+    /// The structure that was analysed.
+    pub fn structure(&self) -> &Structure {
+        &self.structure
+    }
+
+    /// What it is expected to cost.
+    pub fn cost(&self) -> Cost {
+        self.strategy.cost()
+    }
+
+    /// How it is factored, in a phrase.
+    pub fn approach(&self) -> String {
+        match &self.strategy {
+            Strategy::Expanded(expanded) => expanded.approach(),
+            Strategy::Bordered(bordered) => bordered.approach(),
+        }
+    }
+
+    /// The dense block on clique k, whose lower triangle is added to K. It starts as zero and keeps what is written.
+    pub fn clique_mut(&mut self, k: usize) -> MatMut<'_> {
+        let order = self.structure.cliques[k].len();
+        self.cliques[k].resize(order * order, 0.0);
+        view_mut(&mut self.cliques[k], order, order)
+    }
+
+    /// Factors K, given its signed and regularised `diagonal` and a value for each of the structure's `entries`.
+    pub fn factor(&mut self, diagonal: &[f64], entries: &[f64], guard: PivotGuard) -> Result<(), Breakdown> {
+        (0..self.cliques.len()).for_each(|k| _ = self.clique_mut(k));
+        let values = Values { diagonal, entries, cliques: &self.cliques };
+        match &mut self.strategy {
+            Strategy::Expanded(expanded) => expanded.factor(&self.structure, values, guard),
+            Strategy::Bordered(bordered) => bordered.factor(&self.structure, values, guard),
+        }
+    }
+
+    /// b ← K⁻¹b, after a factorisation that succeeded. There is no refinement.
+    pub fn solve(&mut self, b: &mut [f64]) {
+        match &mut self.strategy {
+            Strategy::Expanded(expanded) => expanded.solve(b),
+            Strategy::Bordered(bordered) => bordered.solve(b),
+        }
+    }
+}
+
+impl Strategy {
+    fn cost(&self) -> Cost {
+        match self {
+            Self::Expanded(expanded) => expanded.cost(),
+            Self::Bordered(bordered) => bordered.cost(),
+        }
+    }
+}
+
+/// A vector of zeros, unless there is no memory for it.
+fn zeros(length: usize) -> Result<Vec<f64>, Breakdown> {
+    let mut vector = Vec::new();
+    vector.try_reserve_exact(length).map_err(|_| Breakdown)?;
+    vector.resize(length, 0.0);
+    Ok(vector)
+}

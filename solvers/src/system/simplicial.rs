@@ -1,0 +1,139 @@
+//! LDLᵀ one row at a time, with the pattern of every row worked out beforehand.
+//!
+//! Row k of L solves L₁₁D₁ l = K[..k, k], and then dₖ = K[k, k] − lᵀD₁l.
+
+use fenchel_linalg::Breakdown;
+use fenchel_linalg::dense::PivotGuard;
+use fenchel_linalg::sparse::Pattern;
+
+/// With fewer entries than this in the average column, a solve runs over all of them as one list, since the ends of
+/// many short loops cannot be predicted.
+const SHORT_COLUMN: usize = 4;
+
+pub(super) struct Simplicial {
+    /// L below its diagonal, by columns.
+    starts: Vec<u32>,
+    rows: Vec<u32>,
+    values: Vec<f64>,
+    /// The column of each entry, if columns are short.
+    columns: Vec<u32>,
+    /// L by rows: the column of each entry, and where it lies in `values`.
+    row_starts: Vec<u32>,
+    row_entries: Vec<(u32, u32)>,
+    inverse_pivots: Vec<f64>,
+    work: Vec<f64>,
+}
+
+/// Calls `visit(k, j)` for each entry of L, row after row, by climbing the elimination tree while it is built.
+fn for_each_entry(pattern: Pattern<'_>, mut visit: impl FnMut(usize, usize)) {
+    let order = pattern.starts.len() - 1;
+    let (mut parent, mut seen) = (vec![usize::MAX; order], vec![usize::MAX; order]);
+    for k in 0..order {
+        seen[k] = k;
+        for &first in &pattern.rows[pattern.starts[k]..pattern.starts[k + 1]] {
+            let mut j = first;
+            while seen[j] != k {
+                seen[j] = k;
+                visit(k, j);
+                parent[j] = parent[j].min(k);
+                j = parent[j];
+            }
+        }
+    }
+}
+
+impl Simplicial {
+    pub fn analyse(pattern: Pattern<'_>) -> Result<Self, Breakdown> {
+        let order = pattern.starts.len() - 1;
+        let (mut starts, mut row_starts, mut count) = (vec![0u32; order + 1], vec![0u32; order + 1], 0usize);
+        for_each_entry(pattern, |k, j| {
+            starts[j + 1] += 1;
+            row_starts[k + 1] += 1;
+            count += 1;
+        });
+        u32::try_from(count).map_err(|_| Breakdown)?;
+        for k in 0..order {
+            starts[k + 1] += starts[k];
+            row_starts[k + 1] += row_starts[k];
+        }
+        let values = super::zeros(count)?;
+        let (mut rows, mut next) = (vec![0; count], starts.clone());
+        for_each_entry(pattern, |k, j| {
+            rows[next[j] as usize] = k as u32;
+            next[j] += 1;
+        });
+        let (mut row_entries, mut columns) = (vec![(0, 0); count], Vec::new());
+        next.copy_from_slice(&row_starts);
+        for j in 0..order {
+            for slot in starts[j]..starts[j + 1] {
+                let next = &mut next[rows[slot as usize] as usize];
+                row_entries[*next as usize] = (j as u32, slot);
+                *next += 1;
+            }
+            if count < SHORT_COLUMN * order {
+                columns.resize(starts[j + 1] as usize, j as u32);
+            }
+        }
+        let (inverse_pivots, work) = (vec![0.0; order], vec![0.0; order]);
+        Ok(Self { starts, rows, values, columns, row_starts, row_entries, inverse_pivots, work })
+    }
+
+    pub fn factor(
+        &mut self,
+        pattern: Pattern<'_>,
+        entries: &[f64],
+        signs: &[i8],
+        guard: PivotGuard,
+    ) -> Result<(), Breakdown> {
+        let (work, values) = (&mut self.work[..], &mut self.values[..]);
+        work.fill(0.0);
+        for (k, &sign) in signs.iter().enumerate() {
+            let (first, last) = (pattern.starts[k], pattern.starts[k + 1] - 1);
+            pattern.rows[first..last].iter().zip(&entries[first..last]).for_each(|(&i, &entry)| work[i] = entry);
+            let mut pivot = entries[last];
+            for &(j, slot) in &self.row_entries[self.row_starts[k] as usize..self.row_starts[k + 1] as usize] {
+                let (j, slot) = (j as usize, slot as usize);
+                let (y, above) = (std::mem::take(&mut work[j]), self.starts[j] as usize..slot);
+                for (&i, &l) in self.rows[above.clone()].iter().zip(&values[above]) {
+                    work[i as usize] -= l * y;
+                }
+                let l = y * self.inverse_pivots[j];
+                values[slot] = l;
+                pivot -= l * y;
+            }
+            if guard.replacement > 0.0 && pivot * f64::from(sign) <= guard.threshold {
+                pivot = guard.replacement * f64::from(sign);
+            }
+            if !pivot.is_finite() || pivot == 0.0 {
+                return Err(Breakdown);
+            }
+            self.inverse_pivots[k] = 1.0 / pivot;
+        }
+        Ok(())
+    }
+
+    /// b ← K⁻¹b.
+    pub fn solve(&self, b: &mut [f64]) {
+        let divide = |b: &mut [f64]| b.iter_mut().zip(&self.inverse_pivots).for_each(|(b, inverse)| *b *= inverse);
+        if self.columns.len() == self.rows.len() {
+            let entries = || self.rows.iter().zip(&self.columns).zip(&self.values);
+            entries().for_each(|((&i, &j), l)| b[i as usize] -= l * b[j as usize]);
+            divide(b);
+            entries().rev().for_each(|((&i, &j), l)| b[j as usize] -= l * b[i as usize]);
+            return;
+        }
+        let column = |j: usize| {
+            let span = self.starts[j] as usize..self.starts[j + 1] as usize;
+            self.rows[span.clone()].iter().zip(&self.values[span])
+        };
+        for j in 0..b.len() {
+            let known = b[j];
+            column(j).for_each(|(&i, l)| b[i as usize] -= l * known);
+        }
+        divide(b);
+        for j in (0..b.len()).rev() {
+            // The nearest rows were found last, so they are read last.
+            b[j] -= column(j).rev().fold(0.0, |sum, (&i, l)| sum + l * b[i as usize]);
+        }
+    }
+}

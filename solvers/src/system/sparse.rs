@@ -1,0 +1,116 @@
+//! A sparse LDLᵀ factorisation: row by row where the factor is very sparse, and by supernodes where it is not.
+
+use super::ordering::{self, Triangle};
+use super::simplicial::Simplicial;
+use super::{Cost, Pivot};
+use fenchel_linalg::dense::PivotGuard;
+use fenchel_linalg::sparse::{Ldlt, Ordering};
+use fenchel_linalg::{Breakdown, Threads};
+
+/// Supernodes repay their bookkeeping above this many flops for each entry of L.
+const SUPERNODAL_FLOPS_PER_ENTRY: f64 = 60.0;
+/// The speeds of the two factorisations, in flops a second.
+const SIMPLICIAL_SPEED: f64 = 3e9;
+const SUPERNODAL_SPEED: f64 = 3e10;
+/// The time that a factorisation and a solve spend on each entry of L and on each unknown, whatever the flops.
+const FACTOR_OVERHEAD: (f64, f64) = (5e-9, 1e-8);
+const SOLVE_OVERHEAD: (f64, f64) = (1.2e-9, 5e-9);
+
+enum Kernel {
+    Simplicial(Simplicial),
+    Supernodal(Box<Ldlt>),
+}
+
+/// The permuted matrix and its factors.
+struct Numeric {
+    triangle: Triangle,
+    values: Vec<f64>,
+    kernel: Kernel,
+}
+
+pub(super) struct SparseFactor {
+    ordering: Ordering,
+    /// The sign of each pivot, in the order of elimination.
+    signs: Vec<i8>,
+    /// The places of the entries, in that order too, until the first factorisation takes them.
+    places: Vec<(u32, u32)>,
+    numeric: Option<Numeric>,
+    work: Vec<f64>,
+    threads: Threads,
+}
+
+impl SparseFactor {
+    /// Orders the matrix whose entries off the diagonal are at these places.
+    pub fn new(pivots: &[Pivot], mut places: Vec<(u32, u32)>, threads: Threads) -> Result<Self, Breakdown> {
+        if places.len() + pivots.len() >= u32::MAX as usize {
+            return Err(Breakdown);
+        }
+        let ordering = ordering::order(pivots, &places)?;
+        let step = |k: u32| ordering.position[k as usize] as u32;
+        places.iter_mut().for_each(|place| *place = (step(place.0), step(place.1)));
+        let signs = ordering.sequence.iter().map(|&k| pivots[k].sign()).collect();
+        Ok(Self { ordering, signs, places, numeric: None, work: vec![0.0; pivots.len()], threads })
+    }
+
+    pub fn order(&self) -> usize {
+        self.signs.len()
+    }
+
+    /// About how many entries L has below its diagonal.
+    pub fn fill(&self) -> f64 {
+        self.ordering.entries
+    }
+
+    fn is_supernodal(&self) -> bool {
+        self.ordering.flops > SUPERNODAL_FLOPS_PER_ENTRY * self.fill()
+    }
+
+    pub fn cost(&self) -> Cost {
+        let overhead = |(entry, unknown): (f64, f64)| entry * self.fill() + unknown * self.order() as f64;
+        let (speed, passes) = if self.is_supernodal() { (SUPERNODAL_SPEED, 3.0) } else { (SIMPLICIAL_SPEED, 1.0) };
+        Cost {
+            factor_seconds: self.ordering.flops / speed + passes * overhead(FACTOR_OVERHEAD),
+            solve_seconds: overhead(SOLVE_OVERHEAD),
+            bytes: 20.0 * self.fill() + 80.0 * self.order() as f64,
+        }
+    }
+
+    fn analyse(&mut self) -> Result<Numeric, Breakdown> {
+        let triangle = Triangle::new(self.order(), &self.places);
+        let kernel = if self.is_supernodal() {
+            let natural: Vec<usize> = (0..self.order()).collect();
+            let ordering = Ordering { sequence: natural.clone(), position: natural, ..self.ordering };
+            Kernel::Supernodal(Box::new(Ldlt::analyse(triangle.pattern(), &ordering, self.threads)?))
+        } else {
+            Kernel::Simplicial(Simplicial::analyse(triangle.pattern())?)
+        };
+        self.places = Vec::new();
+        Ok(Numeric { values: vec![0.0; triangle.rows.len()], triangle, kernel })
+    }
+
+    pub fn factor(&mut self, diagonal: &[f64], entries: &[f64], guard: PivotGuard) -> Result<(), Breakdown> {
+        let numeric = match self.numeric.take() {
+            Some(numeric) => numeric,
+            None => self.analyse()?,
+        };
+        let Numeric { triangle, values, kernel } = self.numeric.insert(numeric);
+        values.fill(0.0);
+        triangle.slots.iter().zip(entries).for_each(|(&slot, entry)| values[slot as usize] += entry);
+        triangle.starts[1..].iter().zip(&self.ordering.sequence).for_each(|(end, &k)| values[end - 1] = diagonal[k]);
+        match kernel {
+            Kernel::Simplicial(factors) => factors.factor(triangle.pattern(), values, &self.signs, guard),
+            Kernel::Supernodal(factors) => factors.factor(triangle.pattern(), values, &self.signs, guard),
+        }
+    }
+
+    /// b ← K⁻¹b.
+    pub fn solve(&mut self, b: &mut [f64]) {
+        let Some(numeric) = &mut self.numeric else { return b.fill(f64::NAN) };
+        self.work.iter_mut().zip(&self.ordering.sequence).for_each(|(entry, &k)| *entry = b[k]);
+        match &mut numeric.kernel {
+            Kernel::Simplicial(factors) => factors.solve(&mut self.work),
+            Kernel::Supernodal(factors) => factors.solve(&mut self.work),
+        }
+        b.iter_mut().zip(&self.ordering.position).for_each(|(entry, &step)| *entry = self.work[step]);
+    }
+}
