@@ -37,8 +37,21 @@ pub trait Function: Send + Sync {
     /// The Hessian of Σ wⱼ g(zⱼ), if g has one (or a generalised one, as Huber's function does) inside its domain.
     fn hessian(&self, z: &[f64], weights: &[f64]) -> Option<Hessian>;
 
-    /// One block as a small cone program. Only a black box has none.
+    /// One block as a small cone program. A black box has none, and a user's atom need not have one.
     fn epigraph(&self, width: usize) -> Option<Epigraph>;
+
+    /// Whether it is defined on blocks of this width.
+    fn accepts(&self, _width: usize) -> bool {
+        true
+    }
+
+    /// Replaces zⱼ by (zⱼ − prox(zⱼ))/tⱼ, for tⱼ > 0. That is the gradient of the Moreau envelope, the subgradient of
+    /// g at the prox, and the prox of g*/tⱼ at zⱼ/tⱼ. The built-in atoms find it without the cancellation.
+    fn envelope_gradients(&self, z: &mut [f64], steps: &[f64]) {
+        let (mut nearest, width) = (z.to_vec(), z.len() / steps.len().max(1));
+        self.prox(&mut nearest, steps);
+        (0..z.len()).for_each(|i| z[i] = (z[i] - nearest[i]) / steps[i / width]);
+    }
 }
 
 /// The built-in functions. Entrywise ones have width 1.
@@ -133,6 +146,10 @@ pub struct Properties {
     pub strong_convexity: f64,
     /// Its prox is a formula, a sort, one scalar equation or one decomposition, not an iterative solve.
     pub cheap_prox: bool,
+    /// M with |g‴| ≤ 2M(g″)^(3/2), if g is self-concordant.
+    pub self_concordance: Option<f64>,
+    /// ν with (g′)² ≤ νg″, if g is self-concordant and has one.
+    pub barrier_parameter: Option<f64>,
 }
 
 /// The Hessian of Σ wⱼ g(zⱼ), in the form that keeps its structure. The form depends only on g and the width.

@@ -1,0 +1,128 @@
+//! The quadratic form zᵀPz = ‖Lᵀz‖², whose conjugate is ‖c‖²/4 at u = Lc, and +∞ off the range of P.
+
+mod resolvent;
+mod root;
+
+use super::*;
+use crate::operator::Operator;
+use resolvent::Resolvent;
+use root::Root;
+use std::sync::{Arc, Mutex, OnceLock};
+
+/// Each factorisation is made when it is first needed.
+pub struct QuadForm {
+    matrix: Arc<Operator>,
+    root: OnceLock<Root>,
+    resolvent: Mutex<Option<Resolvent>>,
+    spectrum: OnceLock<(f64, f64)>,
+}
+
+/// An entry of Pd below this share of its terms is rounding, so that d is a direction of no curvature.
+const FLAT: f64 = 1e-13;
+
+impl QuadForm {
+    pub fn new(matrix: Arc<Operator>) -> Self {
+        Self { matrix, root: OnceLock::new(), resolvent: Mutex::new(None), spectrum: OnceLock::new() }
+    }
+
+    /// No lock is held while factoring, since a thread that waits for its helpers may take up another block.
+    fn root(&self) -> &Root {
+        self.root.get().unwrap_or_else(|| {
+            let root = Root::new(&self.matrix);
+            self.root.get_or_init(|| root)
+        })
+    }
+
+    /// Bounds on the least and the greatest eigenvalue, by Gershgorin's discs and the Frobenius norm.
+    fn spectrum(&self) -> (f64, f64) {
+        *self.spectrum.get_or_init(|| {
+            let (mut discs, mut squares) = (vec![(0.0, 0.0); self.matrix.rows()], 0.0);
+            self.matrix.for_each_entry(|i, j, entry| {
+                squares += entry * entry;
+                if i == j { discs[i].0 += entry } else { discs[i].1 += entry.abs() }
+            });
+            let least = discs.iter().fold(f64::INFINITY, |least, (centre, radius)| least.min(centre - radius));
+            let greatest = discs.iter().fold(0.0f64, |most, (centre, radius)| most.max(centre + radius));
+            (least.max(0.0), if squares > f64::MIN_POSITIVE { greatest.min(f64::sqrt(squares)) } else { greatest })
+        })
+    }
+}
+
+impl Vector for QuadForm {
+    fn value(&self, z: &[f64]) -> f64 {
+        scratch(z.len(), |product| {
+            self.matrix.add_product(product, z);
+            vector::dot(z, product)
+        })
+    }
+
+    fn subgradient(&self, z: &[f64], out: &mut [f64]) {
+        out.fill(0.0);
+        self.matrix.add_product(out, z);
+        vector::scale(out, 2.0);
+    }
+
+    /// (I + 2tP)⁻¹z. The factors are kept for as long as the step stays the same.
+    fn prox(&self, z: &mut [f64], step: f64) {
+        if step == 0.0 {
+            return;
+        }
+        let kept = self.resolvent.lock().ok().and_then(|mut kept| kept.take());
+        let mut resolvent = kept.or_else(|| Resolvent::new(&self.matrix).ok());
+        if resolvent.as_mut().is_none_or(|resolvent| resolvent.solve(&self.matrix, 2.0 * step, z).is_err()) {
+            z.fill(f64::NAN);
+        }
+        if let Ok(mut kept) = self.resolvent.lock() {
+            *kept = resolvent;
+        }
+    }
+
+    fn conjugate(&self, u: &mut [f64]) -> f64 {
+        0.25 * self.root().move_into_range(u)
+    }
+
+    fn envelope_gradient(&self, z: &mut [f64], step: f64) {
+        copy_of(z, |given| self.subgradient(given, z));
+        self.prox(z, step);
+    }
+
+    fn recession(&self, d: &mut [f64]) -> f64 {
+        let magnitudes: Vec<f64> = d.iter().map(|d| d.abs()).collect();
+        let (mut product, mut terms) = (vec![0.0; d.len()], vec![0.0; d.len()]);
+        self.matrix.add_product(&mut product, d);
+        self.matrix.add_magnitude_product(&mut terms, &magnitudes);
+        if !product.iter().zip(terms).all(|(entry, terms)| entry.abs() <= FLAT * terms) {
+            self.root().move_into_null_space(d);
+        }
+        0.0
+    }
+
+    fn properties(&self, _width: usize) -> Properties {
+        let (least, greatest) = self.spectrum();
+        Properties {
+            finite: true,
+            smooth: true,
+            gradient_lipschitz: Some(2.0 * greatest),
+            strong_convexity: 2.0 * least,
+            cheap_prox: true,
+            self_concordance: Some(0.0),
+            ..Properties::default()
+        }
+    }
+
+    fn accepts(&self, width: usize) -> bool {
+        width == self.matrix.rows()
+    }
+
+    fn hessian(&self, _z: &[f64], _weight: f64) -> Option<Hessian> {
+        Some(Hessian::Quadratic(self.matrix.clone()))
+    }
+
+    fn epigraph(&self, _width: usize) -> Option<Epigraph> {
+        let form = |column: Vec<(usize, f64)>| Form {
+            entries: column.into_iter().map(|(i, entry)| (Slot::Argument(i), entry)).collect(),
+            constant: 0.0,
+        };
+        Some(Epigraph { squares: self.root().columns().map(form).collect(), ..Epigraph::default() })
+    }
+}

@@ -1,0 +1,69 @@
+//! The numerical tools that the atoms share.
+
+mod elementary;
+mod roots;
+
+pub use elementary::{exp, ln, ln_1p, ln_omega, omega, x_ln_x};
+pub(crate) use elementary::{indicator, ln_omega_guess};
+pub use roots::{bisect, positive_root, root};
+
+use fenchel_linalg::Threads;
+use rayon::prelude::*;
+use std::cell::RefCell;
+
+/// Lends `body` a vector of zeros that the thread keeps, so that loops allocate nothing. Calls may nest.
+pub fn scratch<R>(length: usize, body: impl FnOnce(&mut [f64]) -> R) -> R {
+    thread_local!(static SPARE: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) });
+    let mut buffer = SPARE.with_borrow_mut(Vec::pop).unwrap_or_default();
+    buffer.clear();
+    buffer.resize(length, 0.0);
+    let result = body(&mut buffer);
+    SPARE.with_borrow_mut(|spare| spare.push(buffer));
+    result
+}
+
+/// As [`scratch`], holding a copy of `entries`.
+pub fn copy_of<R>(entries: &[f64], body: impl FnOnce(&mut [f64]) -> R) -> R {
+    scratch(entries.len(), |copy| {
+        copy.copy_from_slice(entries);
+        body(copy)
+    })
+}
+
+/// Gives each thread a piece of `out`, made of whole blocks of `width`, and the number of its first block.
+pub(crate) fn in_pieces(out: &mut [f64], width: usize, flops: f64, job: &(dyn Fn(usize, &mut [f64]) + Sync)) {
+    let threads = Threads::current().for_work(flops).count();
+    if threads == 1 || out.len() <= width {
+        return job(0, out);
+    }
+    let blocks = (out.len() / width).div_ceil(threads);
+    out.par_chunks_mut(blocks * width).enumerate().for_each(|(k, piece)| job(k * blocks, piece));
+}
+
+/// The largest entry, or −∞ if there is none.
+#[inline(always)]
+pub fn largest(z: &[f64]) -> f64 {
+    z.iter().fold(f64::NEG_INFINITY, |top, &z| top.max(z))
+}
+
+/// Σ f(zᵢ).
+#[inline(always)]
+pub fn sum(z: &[f64], f: impl Fn(f64) -> f64) -> f64 {
+    fenchel_linalg::vector::sum_pairs(z, z, |z, _| f(z))
+}
+
+/// zᵢ ← f(zᵢ).
+#[inline(always)]
+pub fn map(z: &mut [f64], f: impl Fn(f64) -> f64) {
+    for z in z {
+        *z = f(*z);
+    }
+}
+
+/// outᵢ ← f(zᵢ).
+#[inline(always)]
+pub fn map_into(out: &mut [f64], z: &[f64], f: impl Fn(f64) -> f64) {
+    for (out, &z) in out.iter_mut().zip(z) {
+        *out = f(z);
+    }
+}
