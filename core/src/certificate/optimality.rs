@@ -5,6 +5,7 @@
 use super::lagrangian::{Lagrangian, indefiniteness};
 use super::{Assessment, Candidate, Certificate, magnitudes, reach, relative, worse};
 use crate::composite::{Dual, Evaluation, Target};
+use crate::opaque::{Testimony, certificate as opaque};
 use crate::operator::Operator;
 use fenchel_linalg::vector::{dot, norm_inf, sum_pairs};
 use std::cell::OnceCell;
@@ -45,6 +46,7 @@ impl Scatter {
 /// One point under examination.
 struct Trial<'c, 'a> {
     certificate: &'c Certificate<'a>,
+    testimony: &'c [Testimony],
     point: Evaluation,
     /// For each term whose argument was outside its domain, how far each entry had to move.
     moves: Vec<(usize, Vec<f64>)>,
@@ -61,7 +63,7 @@ impl Certificate<'_> {
             return candidate;
         }
         self.problem.clamp(&mut candidate.x);
-        let Some(trial) = Trial::new(self, &candidate.x) else { return candidate };
+        let Some(trial) = Trial::new(self, &candidate.x, &dual.testimony) else { return candidate };
         let assessment = &mut candidate.assessment;
         (assessment.value, assessment.violation) = (trial.point.objective, trial.violation());
         match Lagrangian::new(self.problem, dual, 1.0) {
@@ -76,12 +78,12 @@ impl Certificate<'_> {
 }
 
 impl<'c, 'a> Trial<'c, 'a> {
-    fn new(certificate: &'c Certificate<'a>, x: &[f64]) -> Option<Self> {
+    fn new(certificate: &'c Certificate<'a>, x: &[f64], testimony: &'c [Testimony]) -> Option<Self> {
         let problem = certificate.problem;
         let (mut point, mut moves) = (Evaluation::new(problem), Vec::new());
         let value = point.forward_with(problem, x, |k, z, _, values| {
             let term = &problem.terms[k];
-            term.function.values(z, values);
+            opaque::values(problem, testimony, k, z, values);
             if !norm_inf(values).is_finite() && !term.properties().finite {
                 let mut moved = z.to_vec();
                 term.function.clip(z, term.width());
@@ -99,11 +101,15 @@ impl<'c, 'a> Trial<'c, 'a> {
         for (matrix, entries) in problem.matrices.iter().zip(&mut matrices) {
             matrix.argument.operator.add_product(entries, &point.columns);
         }
-        Some(Self { certificate, point, moves, rows, matrices, typical: OnceCell::new() })
+        Some(Self { certificate, testimony, point, moves, rows, matrices, typical: OnceCell::new() })
     }
 
     fn typical(&self) -> &[f64] {
-        self.typical.get_or_init(|| self.certificate.scale().typical(self.certificate.problem, &self.point.columns))
+        self.typical.get_or_init(|| {
+            let mut typical = self.certificate.scale().typical(self.certificate.problem, &self.point.columns);
+            opaque::size_outputs(self.certificate.problem, self.testimony, &mut typical);
+            typical
+        })
     }
 
     fn is_comfortable(&self, measure: f64) -> bool {
@@ -240,11 +246,11 @@ impl<'c, 'a> Trial<'c, 'a> {
     /// The floor of the gap's scale, from how much the objective changes when each column moves by its natural size.
     fn value_floor(&self) -> f64 {
         let (problem, typical) = (self.certificate.problem, self.typical());
-        let mut natural = dot(&magnitudes(&problem.linear), typical);
+        let (mut natural, mut hidden) = (dot(&magnitudes(&problem.linear), typical), 0.0);
         for (k, term) in problem.terms.iter().enumerate().filter(|(_, term)| term.target == Target::Objective) {
             if term.is_opaque() {
-                // Its values are dear and its scale is hidden.
-                return 1.0;
+                hidden += opaque::natural(problem, self.testimony, k);
+                continue;
             }
             let (steps, mut values) = (reach(&term.argument.operator, typical), vec![0.0; term.blocks()]);
             let mut change = vec![0.0f64; term.blocks()];
@@ -257,12 +263,13 @@ impl<'c, 'a> Trial<'c, 'a> {
             }
             natural += dot(&term.weights, &change);
         }
+        natural += hidden;
         if natural == 0.0 {
             // The objective is constant, so every feasible point is optimal.
             return 1.0;
         }
         // A steep function can change enormously over its natural distance, so the rounding floor looks nearer.
-        let linear = dot(&magnitudes(&problem.linear), typical) + self.objective_terms();
+        let linear = dot(&magnitudes(&problem.linear), typical) + self.objective_terms() + hidden;
         (FLOOR_SHARE * natural).min(1.0).max(ROUNDING_SHARE * linear.min(natural))
     }
 
@@ -277,6 +284,10 @@ impl<'c, 'a> Trial<'c, 'a> {
             (0..rest.len()).fold(0.0, |worst, j| worse(worst, relative(rest[j].abs(), own[j].max(floor(j)))))
         };
         let plain = worst(&|_| 0.0);
-        if self.is_comfortable(plain) { plain } else { worst(&|j| scale / self.natural_distance(j)) }
+        if self.is_comfortable(plain) {
+            return plain;
+        }
+        let tilt = opaque::tilt(self.certificate.problem, self.testimony, &lagrangian.multipliers, rest, &own);
+        worse(tilt, worst(&|j| scale / self.natural_distance(j)))
     }
 }

@@ -1,6 +1,7 @@
 //! Multipliers for the composite form.
 
 use super::Composite;
+use crate::opaque::Testimony;
 
 /// A multiplier y for every affine expression, so that c + Σ Aₖᵀyₖ + Rᵀy + Σ Mᵢᵀyᵢ is the Lagrangian's gradient.
 ///
@@ -18,6 +19,8 @@ pub struct Dual {
     /// For each term that is a black box, an upper bound on λg*(y/λ): the combination of ⟨s, z⟩ − g(z) over the cuts
     /// whose slopes s combine to y. The other entries are not read.
     pub intercepts: Vec<f64>,
+    /// For each term, what it has answered if it is a black box. It is empty for a model without one.
+    pub testimony: Vec<Testimony>,
 }
 
 impl Dual {
@@ -28,6 +31,7 @@ impl Dual {
             rows: vec![0.0; problem.rows.count()],
             matrices: problem.matrices.iter().map(|matrix| vec![0.0; matrix.argument.rows()]).collect(),
             intercepts: vec![0.0; problem.terms.len()],
+            testimony: Vec::new(),
         }
     }
 
