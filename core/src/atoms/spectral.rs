@@ -3,7 +3,7 @@
 //! If f ignores the order of the entries (and their signs, for singular values), then each oracle of g is that of f,
 //! applied to the spectrum and leaving the vectors alone. A function of eigenvalues sees only the symmetric part.
 
-use super::numerics::{copy_of, scratch};
+use super::numerics::{copy_of, scratch, with_copy};
 use super::vector::Vector;
 use crate::function::{Epigraph, Hessian, Properties};
 use fenchel_linalg::dense::{self, PivotGuard, Update};
@@ -116,7 +116,7 @@ impl Spectrum {
     pub fn adjust<R>(self, z: &mut [f64], body: impl FnOnce(&mut [f64]) -> R) -> R {
         let Self::Eigenvalues = self else { return self.rewrite(z, body) };
         let n = z.len().isqrt();
-        copy_of(z, |given| {
+        with_copy(z, |z, given| {
             let result = self.rewrite(z, body);
             for j in 0..n {
                 (0..n).for_each(|i| z[i + j * n] += 0.5 * (given[i + j * n] - given[j + i * n]));
@@ -128,7 +128,7 @@ impl Spectrum {
     /// As [`Spectrum::adjust`], for a `body` that seldom changes the spectrum: the vectors are found only if it does.
     pub fn repair<R>(self, z: &mut [f64], body: impl Fn(&mut [f64]) -> R) -> R {
         let unchanged = self.read(z, |values| {
-            copy_of(values, |before| {
+            with_copy(values, |values, before| {
                 let result = body(values);
                 vector::axpy(before, -1.0, values);
                 (vector::norm_inf(before) <= ROUNDING * vector::norm_inf(values)).then_some(result)
@@ -195,7 +195,7 @@ impl<S: Spectral> Vector for Lifted<S> {
         if self.0.quick_subgradient(z, out).is_none() {
             out.copy_from_slice(z);
             let f = self.0.of_spectrum();
-            self.0.spectrum().rewrite(out, |slopes| copy_of(slopes, |values| f.subgradient(values, slopes)));
+            self.0.spectrum().rewrite(out, |slopes| with_copy(slopes, |slopes, values| f.subgradient(values, slopes)));
         }
     }
 

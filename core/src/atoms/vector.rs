@@ -1,6 +1,6 @@
 //! Convex functions of a whole vector, and the loops that apply them to every block.
 
-use super::numerics::{copy_of, in_pieces, map};
+use super::numerics::{in_pieces, map, scratch, with_copy};
 use crate::function::{Epigraph, Function, Hessian, Kind, Properties};
 use fenchel_linalg::vector::vectorised;
 use std::ops::Deref;
@@ -37,7 +37,7 @@ pub trait Vector: Send + Sync {
 
     /// Replaces z by (z − prox(z))/step, the gradient of the Moreau envelope.
     fn envelope_gradient(&self, z: &mut [f64], step: f64) {
-        copy_of(z, |nearest| {
+        with_copy(z, |z, nearest| {
             self.prox(nearest, step);
             z.iter_mut().zip(nearest).for_each(|(z, nearest)| *z = (*z - *nearest) / step);
         });
@@ -76,9 +76,9 @@ pub trait Vector: Send + Sync {
 pub(super) fn smooth_envelope_gradient(atom: &impl Vector, z: &mut [f64], step: f64) {
     /// A move below this share of an entry has lost half its digits to cancellation.
     const SLIGHT: f64 = 1e-8;
-    copy_of(z, |nearest| {
+    with_copy(z, |z, nearest| {
         atom.prox(nearest, step);
-        copy_of(z, |gradient| {
+        scratch(z.len(), |gradient| {
             atom.subgradient(nearest, gradient);
             for i in 0..z.len() {
                 let slight = (z[i] - nearest[i]).abs().max(step * gradient[i].abs()) < SLIGHT * z[i].abs();

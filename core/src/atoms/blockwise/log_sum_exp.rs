@@ -60,7 +60,7 @@ impl Vector for LogSumExp {
 
     fn prox(&self, z: &mut [f64], step: f64) {
         if step > 0.0 {
-            copy_of(z, |u| {
+            with_copy(z, |z, u| {
                 self.envelope_gradient(u, step);
                 vector::axpy(z, -step, u);
             });
@@ -74,7 +74,7 @@ impl Vector for LogSumExp {
     }
 
     fn envelope_gradient(&self, z: &mut [f64], step: f64) {
-        copy_of(z, |given| {
+        with_copy(z, |z, given| {
             vector::vectorised(
                 #[inline(always)]
                 || movement(given, step, z),

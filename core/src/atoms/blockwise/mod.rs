@@ -22,7 +22,7 @@ pub(super) use {
 
 use super::entrywise::{NegLog, power_equation};
 use super::forms::arguments;
-use super::numerics::{self, copy_of, indicator, largest, map, map_into, positive_root, scratch, sum};
+use super::numerics::{self, copy_of, indicator, largest, map, map_into, positive_root, scratch, sum, with_copy};
 use super::vector::{Vector, smooth_envelope_gradient, support_function};
 use super::{Scalar, Set, sets};
 use crate::function::{Epigraph, Form, Hessian, Properties, Slot};

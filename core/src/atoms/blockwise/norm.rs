@@ -55,7 +55,7 @@ impl Vector for Norm {
     }
 
     fn envelope_gradient(&self, z: &mut [f64], step: f64) {
-        copy_of(z, |w| match self.direction(w, step) {
+        with_copy(z, |z, w| match self.direction(w, step) {
             None => map(z, |z| z / step),
             // An entry of w may underflow where its power does not; but there the quotient does not cancel.
             Some(r) => z.iter_mut().zip(w).for_each(|(z, w)| {

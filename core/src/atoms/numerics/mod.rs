@@ -30,6 +30,14 @@ pub fn copy_of<R>(entries: &[f64], body: impl FnOnce(&mut [f64]) -> R) -> R {
     })
 }
 
+/// Lends `body` the entries, to change, and a copy of them.
+pub fn with_copy<R>(entries: &mut [f64], body: impl FnOnce(&mut [f64], &mut [f64]) -> R) -> R {
+    scratch(entries.len(), |copy| {
+        copy.copy_from_slice(entries);
+        body(entries, copy)
+    })
+}
+
 /// Gives each thread a piece of `out`, made of whole blocks of `width`, and the number of its first block.
 pub(crate) fn in_pieces(out: &mut [f64], width: usize, flops: f64, job: &(dyn Fn(usize, &mut [f64]) + Sync)) {
     let threads = Threads::current().for_work(flops).count();

@@ -3,14 +3,14 @@
 
 use super::*;
 use crate::atoms::entrywise::NegLog;
-use crate::atoms::numerics::{copy_of, positive_root};
+use crate::atoms::numerics::{positive_root, with_copy};
 use crate::atoms::{Scalar, Vector, blockwise};
 
 /// The methods that follow from the projection, for any cone.
 macro_rules! as_a_cone {
     () => {
         fn support(&self, u: &mut [f64]) -> f64 {
-            copy_of(u, |inside| {
+            with_copy(u, |u, inside| {
                 self.project(inside);
                 vector::axpy(u, -1.0, inside);
             });

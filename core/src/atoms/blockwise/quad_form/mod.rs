@@ -82,7 +82,7 @@ impl Vector for QuadForm {
     }
 
     fn envelope_gradient(&self, z: &mut [f64], step: f64) {
-        copy_of(z, |given| self.subgradient(given, z));
+        with_copy(z, |z, given| self.subgradient(given, z));
         self.prox(z, step);
     }
 
