@@ -14,6 +14,7 @@ pub mod driver;
 pub mod error;
 pub mod function;
 pub mod graph;
+pub mod lower;
 pub mod method;
 pub mod opaque;
 pub mod operator;

@@ -113,6 +113,16 @@ impl Csr {
         self.indices[span.clone()].binary_search(&(j as u32)).map_or(0.0, |k| self.values[span.start + k])
     }
 
+    /// The same matrix, storing no zero.
+    pub fn without_zeros(&self) -> Self {
+        let mut kept = Self::zero(0, self.columns);
+        for i in 0..self.rows() {
+            self.row(i).for_each(|(j, value)| kept.push(j, value));
+            kept.end_row();
+        }
+        kept
+    }
+
     /// All the entries, by columns.
     pub fn to_dense(&self) -> Vec<f64> {
         let mut dense = vec![0.0; self.rows() * self.columns];

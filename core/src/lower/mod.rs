@@ -1,0 +1,269 @@
+//! From the expression graph to the composite form, checking everything that depends on the data.
+//!
+//! Each node becomes data or an affine function of the columns. A nonlinear atom adds columns, its outputs, and is
+//! affine in those. The convexity check then reads the signs of the outputs' coefficients, so it is sound by itself,
+//! whatever the macro concluded.
+
+mod applications;
+mod arithmetic;
+mod assemble;
+mod blame;
+mod constant;
+mod convexity;
+mod expression;
+mod linear;
+mod nonlinear;
+mod product;
+mod shaping;
+mod statements;
+mod symmetry;
+
+use crate::Error;
+use crate::composite::Composite;
+use crate::graph::{Barrier, Data, Domain, Graph, Node, Op, Relation, Shape};
+use crate::site::{At, Site};
+use applications::Applications;
+use convexity::Facts;
+use expression::Expr;
+use statements::Statements;
+use std::rc::Rc;
+
+/// The most entries in one expression, and the most variables in a model.
+pub const MAX_ENTRIES: usize = 100_000_000;
+/// The most coefficients in one expression: about 5 GB.
+pub const MAX_COEFFICIENTS: usize = 400_000_000;
+
+/// What the composite form is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// To be solved. A symmetric variable has columns for its lower triangle.
+    Model,
+    /// To be evaluated at the user's points. A symmetric variable has all its entries, and stands for (X + Xᵀ)/2.
+    Oracle,
+}
+
+/// Lowers and checks a graph.
+pub fn lower<'a>(graph: &Graph<'a>, purpose: Purpose) -> Result<Composite<'a>, Error> {
+    let mut lowering = Lowering::new(graph, purpose)?;
+    for (index, (op, site)) in graph.nodes.iter().enumerate() {
+        (lowering.node, lowering.site) = (Node(index), site);
+        let value = lowering.evaluate(op)?;
+        lowering.record(op, value)?;
+        operands(op, |node| lowering.release(node));
+    }
+    lowering.finish()
+}
+
+/// What a node comes to.
+#[derive(Clone)]
+enum Value {
+    Constant(Data),
+    Affine(Rc<Expr>),
+    /// A product of data and an affine expression, held back for its one reader, which may not need all of it.
+    Pending(Box<product::Pending>),
+    /// A value that nothing reads any more.
+    Released,
+}
+
+impl From<Expr> for Value {
+    fn from(expression: Expr) -> Self {
+        Self::Affine(Rc::new(expression))
+    }
+}
+
+struct Lowering<'g, 'a> {
+    graph: &'g Graph<'a>,
+    purpose: Purpose,
+    /// The node being evaluated, and its text.
+    node: Node,
+    site: At,
+    values: Vec<Value>,
+    facts: Vec<Facts>,
+    /// How many readers each node still has.
+    readers: Vec<u32>,
+    /// Whether the objective or a constraint depends on each node.
+    live: Vec<bool>,
+    applications: Applications<'a>,
+    statements: Statements,
+}
+
+impl<'g, 'a> Lowering<'g, 'a> {
+    fn new(graph: &'g Graph<'a>, purpose: Purpose) -> Result<Self, Error> {
+        let count = graph.nodes.len();
+        let (mut readers, mut live) = (vec![0; count], vec![false; count]);
+        let mut root = |node: Node| (readers[node.0], live[node.0]) = (readers[node.0] + 1, true);
+        graph.objective.iter().for_each(|&(_, node)| root(node));
+        graph.constraints.iter().for_each(|(relation, _)| sides(relation).for_each(&mut root));
+        for (index, (op, _)) in graph.nodes.iter().enumerate().rev() {
+            operands(op, |node| (readers[node.0], live[node.0]) = (readers[node.0] + 1, live[node.0] | live[index]));
+        }
+        let statements = Statements::declare(graph, purpose)?;
+        Ok(Self {
+            graph,
+            purpose,
+            node: Node(0),
+            site: Site::INTERNAL,
+            values: Vec::with_capacity(count),
+            facts: Vec::with_capacity(count),
+            readers,
+            live,
+            applications: Applications::new(statements.lower.len()),
+            statements,
+        })
+    }
+
+    fn evaluate(&mut self, op: &Op<'a>) -> Result<Value, Error> {
+        match op {
+            Op::Data(data) => Ok(Value::Constant(data.clone())),
+            Op::Invalid(error) => Err((**error).clone()),
+            Op::Variable(declaration) => self.variable(declaration),
+            Op::Negate(a) => self.negate(*a),
+            Op::Add(a, b) => self.add(*a, 1.0, *b),
+            Op::Subtract(a, b) => self.add(*a, -1.0, *b),
+            Op::Multiply(a, b) => self.multiply(*a, *b),
+            Op::Divide(a, b) => self.divide(*a, *b),
+            Op::MultiplyEntries(a, b) => self.multiply_entries(*a, *b),
+            Op::DivideEntries(a, b) => self.divide_entries(*a, *b),
+            Op::Raise(a, p) => self.raise(*a, *p),
+            Op::Transpose(a) => self.transpose(*a),
+            Op::Index(a, index) => self.index(*a, &index.0, index.1.as_ref()),
+            Op::Join(parts) => self.join(parts),
+            Op::Block(rows) => self.block(rows),
+            Op::Fold(atom, items) => self.fold(*atom, items),
+            Op::Call(atom, arguments, axis) => self.call(*atom, arguments, *axis),
+            Op::Barrier(barrier) => self.barrier(*barrier),
+            Op::Apply(function, a) => self.foreign(function, *a),
+        }
+    }
+
+    /// Stores a node's value. What was computed from data alone is data.
+    fn record(&mut self, op: &Op<'a>, mut value: Value) -> Result<(), Error> {
+        let mut from_data = !matches!(op, Op::Variable(_) | Op::Apply(..));
+        operands(op, |node| from_data &= self.constant(node).is_some());
+        if let (true, Value::Affine(expression)) = (from_data, &value) {
+            value = Value::Constant(Data::dense(expression.shape, expression.map.offset.clone()));
+        }
+        self.facts.push(self.examine(op, &value)?);
+        self.values.push(value);
+        Ok(())
+    }
+
+    fn release(&mut self, node: Node) {
+        self.readers[node.0] -= 1;
+        // Data stay, so that an error can quote them.
+        if self.readers[node.0] == 0 && self.constant(node).is_none() {
+            self.values[node.0] = Value::Released;
+        }
+    }
+
+    fn site_of(&self, node: Node) -> At {
+        self.graph.nodes[node.0].1
+    }
+
+    fn shape(&self, node: Node) -> Shape {
+        self.facts[node.0].shape
+    }
+
+    fn invalid<T>(&self, problem: impl std::fmt::Display) -> Result<T, Error> {
+        Err(Error::invalid(self.site, problem))
+    }
+
+    /// "`a` is a vector of length 3".
+    fn describe(&self, node: Node) -> String {
+        format!("`{}` is {}", self.site_of(node).text, self.shape(node))
+    }
+
+    fn check_size(&self, rows: usize, columns: usize) -> Result<(), Error> {
+        if rows.max(columns).max(rows.saturating_mul(columns)) > MAX_ENTRIES {
+            return self.invalid(format!("would have {rows} × {columns} entries, and the limit is {MAX_ENTRIES}"));
+        }
+        Ok(())
+    }
+
+    fn check_coefficients(&self, count: usize) -> Result<(), Error> {
+        if count > MAX_COEFFICIENTS {
+            return self.invalid(format!("would need {count} coefficients, and the limit is {MAX_COEFFICIENTS}"));
+        }
+        Ok(())
+    }
+
+    /// The node's value if it is data, which may be infinite.
+    fn constant(&self, node: Node) -> Option<&Data> {
+        match &self.values[node.0] {
+            Value::Constant(data) => Some(data),
+            _ => None,
+        }
+    }
+
+    /// The node's value if it is data, which must then be finite.
+    fn finite(&self, node: Node) -> Result<Option<Data>, Error> {
+        match self.constant(node) {
+            Some(data) if !self.facts[node.0].finite => {
+                let entry = constant::describe_entry(data, f64::is_infinite);
+                Err(Error::invalid(self.site_of(node), format!("{entry}, and only a bound may be infinite")))
+            }
+            data => Ok(data.cloned()),
+        }
+    }
+
+    /// The node's value as an affine expression. Its last reader gets it without a copy, and so may ask only once.
+    fn shared(&mut self, node: Node) -> Result<Rc<Expr>, Error> {
+        if let Some(data) = self.finite(node)? {
+            return self.spread(&data).map(Rc::new);
+        }
+        let value = &mut self.values[node.0];
+        match if self.readers[node.0] == 1 { std::mem::replace(value, Value::Released) } else { value.clone() } {
+            Value::Affine(expression) => Ok(expression),
+            Value::Pending(pending) => self.complete(*pending).map(Rc::new),
+            Value::Constant(_) | Value::Released => unreachable!("a node is read no more often than was counted"),
+        }
+    }
+
+    fn expression(&mut self, node: Node) -> Result<Expr, Error> {
+        self.shared(node).map(Rc::unwrap_or_clone)
+    }
+
+    /// Data as an expression without coefficients.
+    fn spread(&self, data: &Data) -> Result<Expr, Error> {
+        Ok(Expr::constant(data.shape(), self.entries(data)?.into_owned()))
+    }
+}
+
+/// Visits the nodes that `op` reads.
+fn operands(op: &Op<'_>, mut visit: impl FnMut(Node)) {
+    match op {
+        Op::Data(_) | Op::Invalid(_) => {}
+        Op::Variable(declaration) => {
+            if let Domain::Between(lower, upper) = declaration.domain {
+                lower.into_iter().chain(upper).for_each(visit);
+            }
+        }
+        Op::Negate(a) | Op::Transpose(a) | Op::Index(a, _) | Op::Apply(_, a) => visit(*a),
+        Op::Add(a, b)
+        | Op::Subtract(a, b)
+        | Op::Multiply(a, b)
+        | Op::Divide(a, b)
+        | Op::MultiplyEntries(a, b)
+        | Op::DivideEntries(a, b)
+        | Op::Raise(a, b)
+        | Op::Barrier(
+            Barrier::Inequality(a, b)
+            | Barrier::Lorentz(a, b)
+            | Barrier::Semidefinite(a, b)
+            | Barrier::Exponential(a, b),
+        ) => [*a, *b].into_iter().for_each(visit),
+        Op::Join(nodes) | Op::Fold(_, nodes) | Op::Call(_, nodes, _) => nodes.iter().copied().for_each(visit),
+        Op::Block(rows) => rows.iter().flatten().copied().for_each(visit),
+    }
+}
+
+/// The nodes that a constraint reads.
+fn sides(relation: &Relation) -> impl Iterator<Item = Node> {
+    use Relation::*;
+    let nodes = match *relation {
+        AtMost(a, b) | AtLeast(a, b) | Equal(a, b) | Dominates(a, b) | DominatedBy(a, b) => [Some(a), Some(b), None],
+        Between(a, b, c) => [Some(a), Some(b), Some(c)],
+        NonnegativePolynomial(p) => [Some(p), None, None],
+    };
+    nodes.into_iter().flatten()
+}
