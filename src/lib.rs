@@ -7,10 +7,16 @@ pub mod expansion;
 pub mod first_order;
 pub mod newton;
 pub mod oracle;
+mod problem;
+mod report;
+mod solve;
 
 pub use fenchel_core::driver::{Progress, Record, Status};
+pub use fenchel_core::error::{Condition, Runaway};
+pub use fenchel_core::plan::Plan;
 pub use fenchel_core::{Error, Method, Options};
 pub use fenchel_macros::*;
+pub use report::{Multipliers, Report};
 pub use {nalgebra, nalgebra_sparse};
 
 /// Everything that writing and solving a model needs.

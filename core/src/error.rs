@@ -93,6 +93,8 @@ pub struct Condition {
     pub label: Option<&'static str>,
     /// Its text.
     pub text: &'static str,
+    /// Whether the text is an atom, of which only the domain takes part.
+    pub is_domain: bool,
     /// Its source file.
     pub file: &'static str,
     /// Its source line.
@@ -126,6 +128,7 @@ impl fmt::Display for Condition {
         if let Some(label) = self.label {
             write!(f, "{label}: ")?;
         }
+        f.write_str(if self.is_domain { "the domain of " } else { "" })?;
         write!(f, "`{}` ({}:{})", self.text, self.file, self.line)?;
         for (name, value) in &self.indices {
             write!(f, ", {name} = {value}")?;

@@ -21,7 +21,9 @@ pub mod operator;
 pub mod options;
 pub mod oracle;
 pub mod plan;
+pub mod presolve;
 pub mod site;
+pub mod verdict;
 
 pub use error::Error;
 pub use method::Method;

@@ -80,6 +80,16 @@ impl<'a> Certificate<'a> {
         Self { problem, tolerance, scale: OnceCell::new() }
     }
 
+    /// The natural size of each column near the point `v`, which may be empty.
+    pub fn natural_sizes(&self, v: &[f64]) -> Vec<f64> {
+        self.scale().typical(self.problem, v)
+    }
+
+    /// The gradient of the Lagrangian of `objective` times the objective, without the multipliers of the bounds.
+    pub(crate) fn residual(&self, dual: &Dual, objective: f64) -> Option<Vec<f64>> {
+        lagrangian::Lagrangian::new(self.problem, dual, objective).map(|lagrangian| lagrangian.residual)
+    }
+
     fn scale(&self) -> &Scale {
         self.scale.get_or_init(|| Scale::new(self.problem))
     }
@@ -100,7 +110,7 @@ fn magnitudes(v: &[f64]) -> Vec<f64> {
 }
 
 /// |A||v|.
-fn reach(operator: &crate::operator::Operator, v: &[f64]) -> Vec<f64> {
+pub(crate) fn reach(operator: &crate::operator::Operator, v: &[f64]) -> Vec<f64> {
     let mut reach = vec![0.0; operator.rows()];
     operator.add_magnitude_product(&mut reach, &magnitudes(v));
     reach

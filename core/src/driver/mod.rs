@@ -55,6 +55,8 @@ pub struct Start {
 pub struct Findings {
     /// The best point offered.
     pub best: Option<Candidate>,
+    /// The method that offered it.
+    pub method: Method,
     /// An accepted proof of infeasibility.
     pub infeasibility: Option<Dual>,
     /// An accepted ray. The model is unbounded if it is also feasible.
@@ -69,6 +71,28 @@ pub struct Findings {
     pub details: Details,
 }
 
+impl Findings {
+    /// Whether a point within `tolerance` has been offered.
+    pub fn is_solved(&self, tolerance: f64) -> bool {
+        self.best.as_ref().is_some_and(|best| best.assessment.error() <= tolerance)
+    }
+
+    /// Whether there is a solution, a proof that there is none, or a ray.
+    pub fn is_conclusive(&self, tolerance: f64) -> bool {
+        self.is_solved(tolerance) || self.infeasibility.is_some() || self.ray.is_some()
+    }
+
+    /// Whether the solve met a limit of the user's, after which no other method may run.
+    pub fn is_cut_short(&self, options: &Options) -> bool {
+        self.limit.is_some_and(|limit| limit != Status::IterationLimit || options.iteration_limit.is_some())
+    }
+
+    /// The best point, as a start for another method.
+    pub fn start(&self) -> Option<Start> {
+        self.best.as_ref().map(|best| Start { x: best.x.clone(), dual: Some(best.dual.clone()) })
+    }
+}
+
 /// The state that all methods share during one solve.
 pub struct Driver<'a> {
     problem: &'a Composite<'a>,
@@ -79,6 +103,8 @@ pub struct Driver<'a> {
     patience: usize,
     /// Where to begin, if the user or an earlier solve says so.
     pub start: Option<Start>,
+    /// The plan's estimate for the method that takes over if this one gives up.
+    pub rival_seconds: Option<f64>,
     /// What methods keep between solves of one model.
     pub workspace: Workspace,
     /// What has been established so far.
@@ -96,16 +122,20 @@ impl<'a> Driver<'a> {
             started: Instant::now(),
             patience: usize::MAX,
             start: problem.origin.start.clone().map(|x| Start { x, dual: None }),
+            rival_seconds: None,
             workspace: Workspace::default(),
             findings: Findings::default(),
         }
     }
 
+    /// Counts the time from an earlier instant.
+    pub fn since(self, started: Instant) -> Self {
+        Self { started, ..self }
+    }
+
     /// A silent driver for a subproblem of this solve, with its own tolerance and what is left of the time limit.
     pub fn nested<'b>(&self, problem: &'b Composite<'b>, tolerance: f64) -> Driver<'b> {
-        let mut options = Options::new().tolerance(tolerance);
-        options.time_limit = self.options.time_limit.map(|limit| limit.saturating_sub(self.started.elapsed()));
-        Driver::new(problem, &options)
+        Driver::new(problem, &self.options.for_subproblem(self.started).tolerance(tolerance))
     }
 
     /// The user's options.
@@ -121,6 +151,11 @@ impl<'a> Driver<'a> {
     /// The accuracy to go on towards while that is cheap.
     pub fn ambition(&self) -> f64 {
         self.options.tolerance.unwrap_or(AMBITION)
+    }
+
+    /// The size that the certificate takes as natural for each column near the point `v`, which may be empty.
+    pub fn natural_sizes(&self, v: &[f64]) -> Vec<f64> {
+        self.certificate.natural_sizes(v)
     }
 
     /// The threads that this solve may use.
@@ -194,14 +229,14 @@ impl<'a> Driver<'a> {
         let tolerance = self.tolerance();
         let is_better = |best: &Candidate| assessment.is_better_than(&best.assessment, tolerance);
         if assessment.value.is_finite() && self.findings.best.as_ref().is_none_or(is_better) {
-            self.findings.best = Some(candidate);
+            (self.findings.best, self.findings.method) = (Some(candidate), self.method);
         }
         assessment
     }
 
     /// Whether a point within the tolerance has been offered.
     pub fn is_solved(&self) -> bool {
-        self.findings.best.as_ref().is_some_and(|best| best.assessment.error() <= self.tolerance())
+        self.findings.is_solved(self.tolerance())
     }
 
     /// Offers multipliers, at any scale, that make the Lagrangian of the zero objective positive everywhere.

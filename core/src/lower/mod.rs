@@ -73,7 +73,6 @@ impl From<Expr> for Value {
 
 struct Lowering<'g, 'a> {
     graph: &'g Graph<'a>,
-    purpose: Purpose,
     /// The node being evaluated, and its text.
     node: Node,
     site: At,
@@ -100,7 +99,6 @@ impl<'g, 'a> Lowering<'g, 'a> {
         let statements = Statements::declare(graph, purpose)?;
         Ok(Self {
             graph,
-            purpose,
             node: Node(0),
             site: Site::INTERNAL,
             values: Vec::with_capacity(count),

@@ -148,6 +148,31 @@ impl Operator {
         self.dense.extend(other.dense.iter().map(moved));
     }
 
+    /// These rows, which are in increasing order.
+    pub fn select_rows(&self, rows: &[usize]) -> Self {
+        let mut sparse = Csr::zero(0, self.columns());
+        let count = rows.iter().map(|&i| self.sparse.span(i).len()).sum();
+        sparse.indices.reserve(count);
+        sparse.values.reserve(count);
+        for &i in rows {
+            sparse.indices.extend_from_slice(&self.sparse.indices[self.sparse.span(i)]);
+            sparse.values.extend_from_slice(&self.sparse.values[self.sparse.span(i)]);
+            sparse.end_row();
+        }
+        let part = |block: &DenseBlock| {
+            let kept = rows.partition_point(|&i| i < block.rows.start)..rows.partition_point(|&i| i < block.rows.end);
+            let own = || rows[kept.clone()].iter().map(|i| i - block.rows.start);
+            let entries = if kept.len() == block.rows.len() {
+                Arc::clone(&block.entries)
+            } else {
+                Arc::new((0..block.columns.len()).flat_map(|j| own().map(move |i| block.column(j)[i])).collect())
+            };
+            let row_scale = own().map(|i| block.row_scale[i]).collect();
+            DenseBlock { rows: kept, columns: block.columns.clone(), entries, row_scale }
+        };
+        Self { sparse, dense: self.dense.iter().map(part).filter(|block| !block.rows.is_empty()).collect() }
+    }
+
     /// Multiplies row i by `factor(i)`.
     pub fn scale_rows(&mut self, factor: impl Fn(usize) -> f64) {
         for i in 0..self.rows() {

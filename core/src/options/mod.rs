@@ -6,9 +6,10 @@ pub mod newton;
 
 use crate::driver::Progress;
 use crate::{Error, Method};
+use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex};
-use std::{fmt, time::Duration};
+use std::time::{Duration, Instant};
 
 /// The tolerance when none is given.
 pub const DEFAULT_TOLERANCE: f64 = 1e-6;
@@ -67,7 +68,7 @@ impl Options {
         Self { iteration_limit: Some(limit), ..self }
     }
 
-    /// Keeps the plan from choosing a method that it expects to need more than this many bytes; 8 GiB by default.
+    /// Rules out any method that the plan expects to need more than this many bytes; 8 GiB by default.
     pub fn memory_limit(self, bytes: usize) -> Self {
         Self { memory_limit: Some(bytes), ..self }
     }
@@ -126,6 +127,17 @@ impl Options {
         static CORES: std::sync::LazyLock<usize> =
             std::sync::LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
         self.threads.map_or(*CORES, |threads| threads.min(*CORES))
+    }
+
+    /// Whether a solve that stops short returns its best point.
+    pub fn is_best_effort(&self) -> bool {
+        self.best_effort
+    }
+
+    /// Silent defaults, with these threads and memory and what is left of the time of a solve that `started` then.
+    pub fn for_subproblem(&self, started: Instant) -> Self {
+        let time_limit = self.time_limit.map(|limit| limit.saturating_sub(started.elapsed()));
+        Self { time_limit, threads: self.threads, memory_limit: self.memory_limit, ..Self::default() }
     }
 
     /// Refuses settings that make no sense.

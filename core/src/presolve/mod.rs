@@ -1,0 +1,213 @@
+//! Removes the scalar constraints that say nothing new, and turns those on one variable into bounds.
+//!
+//! The columns and the terms stay as they are, so a point needs no mapping; a fixed variable is one with equal
+//! bounds. Nothing here is trusted: whatever is found on the smaller model is judged again on the one as written.
+
+mod activity;
+mod dependent;
+mod duplicates;
+mod restore;
+
+use crate::certificate::{Certificate, reach};
+use crate::composite::{Composite, Dual, Rows};
+use crate::driver::Start;
+use crate::operator::Csr;
+use std::sync::Arc;
+
+/// Each pass reads every row. They alternate in direction, so a chain in either order takes one or two.
+const PASSES: usize = 16;
+/// A bound is very large if it passes this magnitude...
+const LARGE: f64 = 1e12;
+/// ...and this many natural sizes of what it bounds.
+const FAR: f64 = 1e9;
+/// A clash that the certificate does not confirm is put down to rounding, this many times at most.
+const FALSE_ALARMS: usize = 8;
+
+/// What presolve made of a model.
+pub enum Presolved<'a> {
+    /// There was nothing to remove.
+    Unchanged,
+    /// A smaller model.
+    Reduced(Box<Reduction<'a>>),
+    /// An accepted proof of infeasibility.
+    Infeasible(Dual),
+}
+
+/// A smaller model, and the way back from it.
+pub struct Reduction<'a> {
+    /// The smaller model.
+    pub problem: Composite<'a>,
+    original: &'a Composite<'a>,
+    /// The original number of each row that is left.
+    kept: Vec<usize>,
+    steps: Vec<Step>,
+}
+
+/// A removal that changed something else, so that the row may have a multiplier.
+#[derive(Clone, Debug)]
+enum Step {
+    /// A row with one free variable, whose lower or upper bound it tightened to this.
+    Singleton { row: usize, column: usize, factor: f64, lower: Option<f64>, upper: Option<f64> },
+    /// A row that holds only with these variables at their bounds, and then at its upper end (1) or its lower (−1).
+    Forcing { row: usize, side: f64, fixed: Vec<(usize, f64)> },
+    /// A row that is `ratio` times the row `kept`, whose lower or upper end it tightened.
+    Duplicate { row: usize, kept: usize, ratio: f64, lower: bool, upper: bool },
+}
+
+/// The model as presolve changes it.
+struct Presolver<'a> {
+    original: &'a Composite<'a>,
+    certificate: Certificate<'a>,
+    matrix: &'a Csr,
+    lower: Vec<f64>,
+    upper: Vec<f64>,
+    low: Vec<f64>,
+    high: Vec<f64>,
+    /// The rows still there that are sparse and read only variables. No other row is touched.
+    open: Vec<bool>,
+    removed: Vec<bool>,
+    steps: Vec<Step>,
+    /// A row may be violated by this share of its terms before it counts as a clash.
+    slack: f64,
+    false_alarms: usize,
+}
+
+/// Presolves a model whose bounds are not crossed.
+pub fn presolve<'a>(problem: &'a Composite<'a>, tolerance: f64) -> Presolved<'a> {
+    let mut presolver = Presolver::new(problem, tolerance);
+    match presolver.run() {
+        Ok(()) => presolver.finish(),
+        Err(proof) => Presolved::Infeasible(*proof),
+    }
+}
+
+impl<'a> Presolver<'a> {
+    fn new(problem: &'a Composite<'a>, tolerance: f64) -> Self {
+        let (rows, matrix) = (&problem.rows, &problem.rows.operator.sparse);
+        let is_plain =
+            |i: usize| matrix.indices[matrix.span(i)].last().is_none_or(|&j| (j as usize) < problem.variables());
+        let mut open: Vec<bool> = (0..rows.count()).map(is_plain).collect();
+        rows.operator.dense.iter().for_each(|block| open[block.rows.clone()].fill(false));
+        Self {
+            original: problem,
+            certificate: Certificate::new(problem, tolerance),
+            matrix,
+            lower: problem.lower.clone(),
+            upper: problem.upper.clone(),
+            low: rows.lower.clone(),
+            high: rows.upper.clone(),
+            open,
+            removed: vec![false; rows.count()],
+            steps: Vec::new(),
+            slack: (0.1 * tolerance).min(1e-8),
+            false_alarms: 0,
+        }
+    }
+
+    fn run(&mut self) -> Result<(), Box<Dual>> {
+        self.drop_far_bounds();
+        self.examine_rows()?;
+        if self.merge_duplicates()? {
+            self.examine_rows()?;
+        }
+        self.drop_dependent_equations();
+        Ok(())
+    }
+
+    fn examine_rows(&mut self) -> Result<(), Box<Dual>> {
+        let count = self.open.len();
+        for pass in 0..PASSES {
+            let before = self.steps.len();
+            for i in (0..count).map(|i| if pass % 2 == 0 { i } else { count - 1 - i }) {
+                if self.open[i] {
+                    self.examine(i)?;
+                }
+            }
+            if self.steps.len() == before {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Makes very large bounds infinite. A black box is never called outside its bounds, so there they stay.
+    fn drop_far_bounds(&mut self) {
+        let problem = self.original;
+        let any = |ends: &[f64], sign: f64| ends.iter().any(|&end| end.is_finite() && sign * end >= LARGE);
+        let present = any(&self.lower, -1.0) || any(&self.upper, 1.0) || any(&self.low, -1.0) || any(&self.high, 1.0);
+        if !present || problem.terms.iter().any(|term| term.is_opaque()) {
+            return;
+        }
+        let columns = self.certificate.natural_sizes(&[]);
+        let rows = reach(&problem.rows.operator, &columns);
+        let sides = [(&mut self.lower, &mut self.upper, columns), (&mut self.low, &mut self.high, rows)];
+        for (lower, upper, sizes) in sides {
+            for ((lower, upper), size) in lower.iter_mut().zip(upper).zip(sizes) {
+                let far = (FAR * size).max(LARGE);
+                *lower = if *lower <= -far { f64::NEG_INFINITY } else { *lower };
+                *upper = if *upper >= far { f64::INFINITY } else { *upper };
+            }
+        }
+    }
+
+    fn remove(&mut self, row: usize) {
+        (self.open[row], self.removed[row]) = (false, true);
+    }
+
+    fn is_fixed(&self, column: usize) -> bool {
+        self.lower[column] == self.upper[column]
+    }
+
+    /// Fails with a proof of infeasibility, if these multipliers of rows of the present model lead to one.
+    fn clash(&mut self, multipliers: &[(usize, f64)]) -> Result<(), Box<Dual>> {
+        if self.false_alarms < FALSE_ALARMS {
+            self.false_alarms += 1;
+            let mut dual = Dual::zero(self.original);
+            multipliers.iter().for_each(|&(row, y)| dual.rows[row] = y);
+            restore::undo(&self.steps, self.original, &mut dual, None);
+            if let Some(proof) = self.certificate.prove_infeasible(&dual) {
+                return Err(Box::new(proof));
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(self) -> Presolved<'a> {
+        let (original, rows) = (self.original, &self.original.rows);
+        let kept: Vec<usize> = (0..rows.count()).filter(|&i| !self.removed[i]).collect();
+        let same_ends = (&self.lower, &self.upper) == (&original.lower, &original.upper)
+            && (&self.low, &self.high) == (&rows.lower, &rows.upper);
+        let operator = match kept.len() == rows.count() {
+            true if same_ends => return Presolved::Unchanged,
+            true => Arc::clone(&rows.operator),
+            false => Arc::new(rows.operator.select_rows(&kept)),
+        };
+        let pick = |ends: &[f64]| kept.iter().map(|&i| ends[i]).collect();
+        let problem = Composite {
+            lower: self.lower,
+            upper: self.upper,
+            linear: original.linear.clone(),
+            constant: original.constant,
+            terms: original.terms.clone(),
+            rows: Rows { operator, lower: pick(&self.low), upper: pick(&self.high) },
+            matrices: original.matrices.clone(),
+            origin: Arc::clone(&original.origin),
+        };
+        Presolved::Reduced(Box::new(Reduction { problem, original, kept, steps: self.steps }))
+    }
+}
+
+impl Reduction<'_> {
+    /// The number of rows removed.
+    pub fn removed_rows(&self) -> usize {
+        self.original.rows.count() - self.kept.len()
+    }
+
+    /// A start for the original model as one for the smaller.
+    pub fn reduce(&self, mut start: Start) -> Start {
+        if let Some(dual) = &mut start.dual {
+            dual.rows = self.kept.iter().map(|&i| dual.rows[i]).collect();
+        }
+        start
+    }
+}

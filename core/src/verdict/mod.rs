@@ -1,0 +1,87 @@
+//! Turns what a solve found into errors that explain themselves.
+
+mod conditions;
+mod conflict;
+mod subsystem;
+
+pub use conditions::check_crossed;
+pub use conflict::{Probe, infeasible};
+pub use subsystem::Subsystem;
+
+use crate::certificate::Certificate;
+use crate::composite::Composite;
+use crate::driver::{Findings, Status};
+use crate::error::Runaway;
+use crate::{Error, Method, Options};
+
+/// Entries of a ray below these shares of the largest, in natural sizes, are dropped if it stays a ray without them.
+const NEGLIGIBLE: [f64; 3] = [1e-1, 1e-3, 1e-6];
+/// The most variables that a ray is tried without, one by one.
+const TRIALS: usize = 16;
+/// A point this many natural sizes out suggests that no optimum is attained.
+const REMOTE: f64 = 1e7;
+
+/// The error for a feasible model with this accepted ray, which is first made to move as little as it can.
+pub fn unbounded(problem: &Composite<'_>, mut ray: Vec<f64>) -> Error {
+    let certificate = Certificate::new(problem, 0.0);
+    let sizes = certificate.natural_sizes(&[]);
+    let longest = ray.iter().zip(&sizes).fold(0.0f64, |most, (d, size)| most.max(d.abs() / size));
+    let without = |ray: &[f64], dropped: &dyn Fn(usize) -> bool| {
+        certificate.prove_ray(&(0..ray.len()).map(|j| if dropped(j) { 0.0 } else { ray[j] }).collect::<Vec<_>>())
+    };
+    let cleaned = NEGLIGIBLE.iter().find_map(|share| without(&ray, &|j| ray[j].abs() < share * longest * sizes[j]));
+    ray = cleaned.unwrap_or(ray);
+    let variables = &problem.origin.variables;
+    for variable in variables.iter().take(TRIALS) {
+        ray = without(&ray, &|j| variable.columns.contains(&j)).unwrap_or(ray);
+    }
+    let parts = variables.iter().map(|variable| Runaway { name: variable.name, direction: variable.entries(&ray) });
+    Error::Unbounded { ray: parts.filter(|part| part.direction.iter().any(|&d| d != 0.0)).collect() }
+}
+
+/// The error for a solve by these `methods` that reached no conclusion.
+pub fn not_converged(problem: &Composite<'_>, findings: &Findings, methods: &[Method], options: &Options) -> Error {
+    let status = findings.limit.unwrap_or(Status::Stalled);
+    let names: Vec<String> = methods.iter().map(|method| format!("`{method}`")).collect();
+    let plural = if findings.iterations == 1 { "" } else { "s" };
+    let mut message = format!("{} {status} after {} iteration{plural}", names.join(" and then "), findings.iterations);
+    let mut advice = vec![match status {
+        Status::TimeLimit => "a longer `time_limit`".to_string(),
+        Status::IterationLimit => "a larger `iteration_limit`".into(),
+        Status::Stopped => "letting it run on".into(),
+        Status::Optimal | Status::Stalled => "units that bring the data nearer to 1".into(),
+    }];
+    if options.method != Method::Auto {
+        advice.push("`Method::Auto`".into());
+    }
+    let (mut gap, mut violation) = (f64::INFINITY, f64::INFINITY);
+    match &findings.best {
+        None => message += ", and found no point where the objective is finite",
+        Some(best) => {
+            let (error, tolerance) = (best.assessment.error(), options.chosen_tolerance());
+            (gap, violation) = (best.assessment.gap.max(best.assessment.residual), best.assessment.violation);
+            message += &format!(
+                "; the best point has a relative gap of {gap:.1e} and a violation of {violation:.1e}, \
+                 and the tolerance is {tolerance:.1e}"
+            );
+            if let Some(name) = remote_variable(problem, &best.x) {
+                message += &format!("; `{name}` has grown very large, so the optimum may not be attained");
+                advice.push(format!("a bound on `{name}`"));
+            }
+            if error < 0.1 {
+                advice.push(format!("a `tolerance` of {:e}", 10f64.powf(error.log10().ceil())));
+            }
+            advice.push("`best_effort(true)` to take that point".into());
+        }
+    }
+    if findings.ray.is_some() {
+        message += "; the model is unbounded if it is feasible, which could not be decided";
+    }
+    Error::NotConverged { message: format!("{message}. Try {}.", advice.join(", or ")), gap, violation }
+}
+
+fn remote_variable(problem: &Composite<'_>, x: &[f64]) -> Option<&'static str> {
+    let sizes = Certificate::new(problem, 0.0).natural_sizes(&[]);
+    let mut variables = problem.origin.variables.iter();
+    variables.find(|variable| variable.columns.clone().any(|j| x[j].abs() > REMOTE * sizes[j])).map(|v| v.name)
+}

@@ -1,0 +1,104 @@
+//! From a composite form to a certified point, or to the error that says why there is none.
+
+mod families;
+mod search;
+mod threads;
+
+pub(crate) use search::plan;
+
+use fenchel_core::certificate::{Candidate, Certificate};
+use fenchel_core::composite::{Composite, Dual};
+use fenchel_core::driver::{Findings, Start, Status, Workspace};
+use fenchel_core::verdict::{self, Probe, Subsystem};
+use fenchel_core::{Error, Method, Options};
+use search::Search;
+use std::time::Instant;
+
+/// Shrinking a conflict may take this many times what the solve was expected to take, and these seconds more.
+/// Both count the plan's estimates, not the clock, so that the same model always gives the same conflict.
+const DIAGNOSIS_RATIO: f64 = 3.0;
+const DIAGNOSIS_SECONDS: f64 = 0.25;
+/// What an attempt on part of a model costs beyond its solve, in all and for each row and column of the model.
+const PROBE_SECONDS: f64 = 2e-4;
+const PROBE_SECONDS_PER_ENTRY: f64 = 5e-8;
+
+/// A point that may be returned to the user.
+pub(crate) struct Outcome {
+    pub point: Candidate,
+    pub status: Status,
+    /// The rest of what the solve found.
+    pub findings: Findings,
+}
+
+/// Solves a model that the library made for itself.
+pub(crate) fn solve(problem: &Composite<'_>, options: &Options) -> Result<Candidate, Error> {
+    run(problem, options, &mut Workspace::default(), None).map(|outcome| outcome.point)
+}
+
+/// Solves a model, from the answer of an earlier solve if there is one.
+pub(crate) fn run(
+    problem: &Composite<'_>,
+    options: &Options,
+    workspace: &mut Workspace,
+    warm: Option<Start>,
+) -> Result<Outcome, Error> {
+    options.validate()?;
+    let started = Instant::now();
+    verdict::check_crossed(problem)?;
+    let Search { mut findings, methods, seconds } = Search::run(problem, options, workspace, warm, started)?;
+    let solved = findings.is_solved(options.chosen_tolerance());
+    if !solved {
+        if let Some(ray) = findings.ray.clone().filter(|_| findings.infeasibility.is_none())
+            && is_feasible(problem, options, started, &mut findings)?
+        {
+            return Err(verdict::unbounded(problem, ray));
+        }
+        if let Some(proof) = findings.infeasibility.take() {
+            return Err(explain(problem, proof, options, started, DIAGNOSIS_RATIO * seconds + DIAGNOSIS_SECONDS));
+        }
+    }
+    let status = if solved { Status::Optimal } else { findings.limit.unwrap_or(Status::Stalled) };
+    log::debug!("{status} after {} iterations and {:?}", findings.iterations, started.elapsed());
+    match findings.best.take_if(|_| solved || options.is_best_effort()) {
+        Some(point) => Ok(Outcome { point, status, findings }),
+        None => Err(verdict::not_converged(problem, &findings, &methods, options)),
+    }
+}
+
+/// Whether the constraints were shown to hold somewhere. A proof that they cannot goes into the `findings`.
+///
+/// The points met on the way to a ray are no evidence: far enough out, any violation is relatively small.
+fn is_feasible(
+    problem: &Composite<'_>,
+    options: &Options,
+    started: Instant,
+    findings: &mut Findings,
+) -> Result<bool, Error> {
+    let (subsystem, options) = (Subsystem::whole(problem), options.for_subproblem(started));
+    let found = Search::run(&subsystem.problem, &options, &mut Workspace::default(), None, Instant::now())?.findings;
+    let certificate = Certificate::new(problem, options.chosen_tolerance());
+    let proof = found.infeasibility.as_ref().map(|proof| subsystem.expand(proof));
+    findings.infeasibility = proof.and_then(|proof| certificate.prove_infeasible(&proof));
+    findings.limit = found.limit;
+    Ok(found.is_solved(options.chosen_tolerance()))
+}
+
+/// The error for an infeasible model, with as small a conflict as `budget` seconds of barrier solves can find.
+fn explain(problem: &Composite<'_>, proof: Dual, options: &Options, started: Instant, mut budget: f64) -> Error {
+    let overhead = PROBE_SECONDS + PROBE_SECONDS_PER_ENTRY * (problem.stored() + problem.columns()) as f64;
+    verdict::infeasible(problem, proof, &mut |part| {
+        let (options, mut workspace) = (options.for_subproblem(started).method(Method::Barrier), Workspace::default());
+        let Ok(estimate) = families::estimate(Method::Barrier, part, &options, &mut workspace) else {
+            return Probe::Exhausted;
+        };
+        budget -= overhead + estimate.seconds;
+        if budget < 0.0 {
+            return Probe::Exhausted;
+        }
+        match Search::run(part, &options, &mut workspace, None, Instant::now()).map(|search| search.findings) {
+            Ok(Findings { infeasibility: Some(proof), .. }) => Probe::Infeasible(proof),
+            Ok(findings) if !findings.is_cut_short(&options) => Probe::Unproven,
+            _ => Probe::Exhausted,
+        }
+    })
+}
