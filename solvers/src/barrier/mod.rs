@@ -1,21 +1,66 @@
-//! The barrier family.
+//! The barrier method: a primal-dual interior-point method on a homogeneous embedding.
+//!
+//! The model becomes a cone program through the epigraphs of its terms (`conic`). Each iteration factors one Newton
+//! system (`kkt`), and takes a predictor-corrector step (`step`) along the central path of the `embedding`. That path
+//! ends in an optimum, a proof of infeasibility or a ray, and the method stops when the certificate accepts one.
 
+mod accuracy;
+mod analysis;
+mod cones;
+mod conic;
+mod cost;
+mod direction;
+mod embedding;
+mod kkt;
+mod path;
+mod semidefinite;
+mod start;
+mod step;
+
+pub use cost::least_seconds;
+
+use analysis::Analysis;
+use conic::Conic;
+use embedding::Program;
 use fenchel_core::composite::Composite;
 use fenchel_core::driver::{Driver, Workspace};
 use fenchel_core::plan::{Estimate, Refusal};
 use fenchel_core::{Error, Method, Options};
+use fenchel_linalg::Threads;
+use path::Outcome;
 
-/// What `method` would cost on `problem`, or why it cannot take it. Analysis that `solve` can reuse goes in `workspace`.
+/// Hard models take about a hundred iterations, and a stalled one starts again.
+const ITERATION_LIMIT: usize = 500;
+
+/// What the method would cost on `problem`, or why it cannot take it. Its analysis is kept in `workspace`.
 pub fn estimate(
-    method: Method,
-    _problem: &Composite<'_>,
-    _options: &Options,
-    _workspace: &mut Workspace,
+    _: Method,
+    problem: &Composite<'_>,
+    options: &Options,
+    workspace: &mut Workspace,
 ) -> Result<Estimate, Refusal> {
-    Err(Refusal(format!("{method} is not available")))
+    let threads = Threads::new(Threads::current().count().min(options.chosen_threads()));
+    let analysis = Analysis::of(problem, workspace, threads)?;
+    let estimate = cost::estimate(&analysis.program, options.chosen_tolerance());
+    workspace.keep(analysis);
+    Ok(estimate)
 }
 
-/// Runs `method` on a problem that [`estimate`] accepted.
-pub fn solve(method: Method, _problem: &Composite<'_>, _driver: &mut Driver<'_>) -> Result<(), Error> {
-    Err(Error::unsupported(format!("{method} is not available")))
+/// Runs the method on a problem that [`estimate`] accepted.
+pub fn solve(_: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
+    let (threads, unsupported) = (driver.threads(), |refusal: Refusal| Error::unsupported(refusal.0));
+    let mut analysis = Analysis::of(problem, &mut driver.workspace, threads).map_err(unsupported)?;
+    driver.set_patience(ITERATION_LIMIT);
+    let program = &mut analysis.program;
+    let mut point = start::least_squares(program).unwrap_or_else(|| start::unit(program));
+    if let Outcome::Stalled = path::follow(program, &mut point, problem, driver) {
+        // Where the answer is far from the size that the data suggest, units taken from the point reached do better.
+        let near = driver.findings.best.as_ref().map(|best| best.x.clone());
+        let conic = Conic::new(problem, near.as_deref()).map_err(unsupported)?;
+        let program = &mut Program::new(conic, None, threads).map_err(unsupported)?;
+        let mut point = start::unit(program);
+        path::follow(program, &mut point, problem, driver);
+    }
+    driver.workspace.keep(analysis);
+    Ok(())
 }

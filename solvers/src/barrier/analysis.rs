@@ -1,0 +1,84 @@
+//! What is worked out before the first iteration, and kept from an estimate to its solve and from one solve to the next.
+
+use super::cones::cones;
+use super::conic::Conic;
+use super::embedding::Program;
+use super::kkt::Kkt;
+use crate::system::System;
+use fenchel_core::composite::{Composite, Rows, Target};
+use fenchel_core::driver::Workspace;
+use fenchel_core::function::Kind;
+use fenchel_core::operator::Affine;
+use fenchel_core::plan::Refusal;
+use fenchel_linalg::Threads;
+use std::sync::Arc;
+
+/// The data of a model, by which a kept program is known to be its own. The operators are shared, not copied.
+struct Data {
+    vectors: [Vec<f64>; 3],
+    constant: f64,
+    terms: Vec<(Kind, Arc<Affine>, Vec<f64>, Target)>,
+    rows: Rows,
+    matrices: Vec<Arc<Affine>>,
+}
+
+fn same<T: PartialEq>(a: &Arc<T>, b: &Arc<T>) -> bool {
+    Arc::ptr_eq(a, b) || a == b
+}
+
+impl Data {
+    fn new(problem: &Composite<'_>) -> Self {
+        let terms = problem.terms.iter().map(|t| (t.function.kind(), t.argument.clone(), t.weights.clone(), t.target));
+        Self {
+            vectors: [&problem.lower, &problem.upper, &problem.linear].map(Vec::clone),
+            constant: problem.constant,
+            terms: terms.collect(),
+            rows: problem.rows.clone(),
+            matrices: problem.matrices.iter().map(|matrix| matrix.argument.clone()).collect(),
+        }
+    }
+
+    /// Two atoms of the user's own cannot be told apart, so a model with one is never the same.
+    fn is_of(&self, problem: &Composite<'_>) -> bool {
+        self.vectors.each_ref() == [&problem.lower, &problem.upper, &problem.linear]
+            && (self.constant, &self.rows.lower, &self.rows.upper)
+                == (problem.constant, &problem.rows.lower, &problem.rows.upper)
+            && (self.terms.len(), self.matrices.len()) == (problem.terms.len(), problem.matrices.len())
+            && same(&self.rows.operator, &problem.rows.operator)
+            && self.matrices.iter().zip(&problem.matrices).all(|(own, other)| same(own, &other.argument))
+            && self.terms.iter().zip(&problem.terms).all(|((kind, argument, weights, target), term)| {
+                *kind != Kind::Custom
+                    && (kind, weights, target) == (&term.function.kind(), &term.weights, &term.target)
+                    && same(argument, &term.argument)
+            })
+    }
+}
+
+/// A model's cone program, ready to solve.
+pub(super) struct Analysis {
+    pub program: Program,
+    data: Data,
+    threads: Threads,
+}
+
+impl Analysis {
+    /// The analysis of this model, with as much as still applies of the one in the workspace.
+    pub fn of(problem: &Composite<'_>, workspace: &mut Workspace, threads: Threads) -> Result<Box<Self>, Refusal> {
+        let earlier = match workspace.take::<Self>().filter(|kept| kept.threads == threads) {
+            Some(kept) if kept.data.is_of(problem) => return Ok(kept),
+            kept => kept.map(|kept| kept.program.kkt.system),
+        };
+        let program = Program::new(Conic::new(problem, None)?, earlier, threads)?;
+        Ok(Box::new(Self { program, data: Data::new(problem), threads }))
+    }
+}
+
+impl Program {
+    pub fn new(conic: Conic, earlier: Option<System>, threads: Threads) -> Result<Self, Refusal> {
+        let mut cones = cones(&conic);
+        let refusal = |_| Refusal("its Newton system is too large to analyse".into());
+        let kkt = Kkt::new(&conic, &mut cones, earlier, threads).map_err(refusal)?;
+        let degree = 1 + conic.linear.len() + cones.iter().map(|(_, cone)| cone.degree()).sum::<usize>();
+        Ok(Self { conic, cones, kkt, degree: degree as f64 })
+    }
+}

@@ -1,0 +1,43 @@
+//! The unit in which a bound on squares is written.
+//!
+//! ‖f‖² ≤ t is the cone ‖((t/c − c)/2, f)‖ ≤ (t/c + c)/2 for every c > 0, but rounding loses t or c from those sums
+//! unless c is near √t.
+
+use fenchel_core::composite::{Composite, Evaluation, Target};
+use fenchel_linalg::vector::dot;
+
+/// For each output column, a guess at the square root of its value: from the variables `near` the answer, or else from
+/// the constraints that bound it, or else from the offset of its argument.
+pub(super) fn balances(problem: &Composite<'_>, near: Option<&[f64]>) -> Vec<f64> {
+    if problem.columns() == problem.variables() {
+        return Vec::new();
+    }
+    let mut sizes = vec![0.0f64; problem.columns()];
+    for (i, j, value) in problem.rows.operator.sparse.entries().filter(|entry| entry.1 >= problem.variables()) {
+        let size = if value > 0.0 { problem.rows.upper[i] } else { problem.rows.lower[i] } / value;
+        if size.is_normal() && size > 0.0 && (sizes[j] == 0.0 || size < sizes[j]) {
+            sizes[j] = size;
+        }
+    }
+    for term in &problem.terms {
+        let from_bounds = term.outputs().all(|j| sizes[j] > 0.0);
+        let offsets = term.argument.offset.chunks_exact(term.width()).map(|offset| dot(offset, offset));
+        match term.target {
+            Target::Sum(j) if !from_bounds => sizes[j] = offsets.zip(&term.weights).map(|(size, w)| size * w).sum(),
+            Target::Each(_) if !from_bounds => sizes[term.outputs()].fill(offsets.sum::<f64>() / term.blocks() as f64),
+            _ => {}
+        }
+    }
+    if let Some(near) = near {
+        let mut point = Evaluation::new(problem);
+        point.forward(problem, near);
+        for term in &problem.terms {
+            let values = &point.columns[term.outputs()];
+            let mean = values.iter().map(|value| value.abs()).sum::<f64>() / values.len() as f64;
+            if mean.is_normal() {
+                sizes[term.outputs()].iter_mut().zip(values).for_each(|(size, value)| *size = value.abs().max(mean));
+            }
+        }
+    }
+    sizes.iter().map(|size| if size.is_normal() { size.sqrt() } else { 1.0 }).collect()
+}

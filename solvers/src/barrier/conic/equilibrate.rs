@@ -1,0 +1,234 @@
+//! Units for the rows, the columns and the objective.
+//!
+//! Newton's method does not depend on them, but the starting point, the regularisation and rounding do. First the
+//! logarithms of the entries are brought nearest to zero in the least-squares sense (Curtis and Reid), which has one
+//! answer however the user scaled the model. Then Ruiz's iteration brings each line's largest entry to 1. Last, x and
+//! the objective as wholes get the units in which b and q are of order 1.
+
+use super::Conic;
+use crate::system::{Coupling, Link};
+use fenchel_linalg::vector;
+
+/// The least-squares sweeps stop when no factor changes by more than this power of two, or after this many.
+const SETTLED: f64 = 0.25;
+const MEAN_SWEEPS: usize = 16;
+const RUIZ_SWEEPS: usize = 3;
+/// The objective counts as rows of this weight: enough to relate columns that share no constraint.
+const OBJECTIVE_WEIGHT: f64 = 0.5;
+/// No factor passes this power of two, so that products of a few of them stay finite.
+const LARGEST_EXPONENT: f64 = 300.0;
+/// An inequality whose slack at the origin is above this is scaled down to it, or it would dominate the start.
+const FAR: f64 = 1e2;
+
+/// About log₂|value|: exact at powers of two, and linear between them.
+#[inline]
+fn exponent(value: f64) -> f64 {
+    ((value.abs().to_bits() >> 32) as i32 - (1023 << 20)) as f64 / f64::from(1 << 20)
+}
+
+/// The mean of some exponents or, for Ruiz's iteration, the largest.
+#[derive(Clone, Copy, Default)]
+struct Tally<const LARGEST: bool> {
+    weight: f64,
+    value: f64,
+}
+
+impl<const LARGEST: bool> Tally<LARGEST> {
+    #[inline]
+    fn add(&mut self, weight: f64, exponent: f64) {
+        self.value = match LARGEST {
+            true if self.weight > 0.0 && (weight == 0.0 || self.value > exponent) => self.value,
+            true => exponent,
+            false => self.value + weight * exponent,
+        };
+        self.weight += weight;
+    }
+
+    #[inline]
+    fn level(self) -> f64 {
+        if LARGEST || self.weight == 0.0 { self.value } else { self.value / self.weight }
+    }
+
+    /// Moves the exponent of a line's factor towards cancelling this level, and returns how far.
+    #[inline]
+    fn settle(self, factor: &mut f64) -> f64 {
+        let change = if self.weight == 0.0 { 0.0 } else { (self.level() + *factor) * if LARGEST { 0.5 } else { 1.0 } };
+        *factor -= change;
+        change.abs()
+    }
+}
+
+/// The magnitudes of a dense block as a product of one for each row and one for each column, by their exponents.
+struct Outline {
+    rows: Vec<(usize, f64)>,
+    columns: Vec<(usize, f64)>,
+}
+
+impl Outline {
+    fn new(coupling: &Coupling) -> Self {
+        let (mut rows, mut columns) = (vec![0.0; coupling.height], Vec::with_capacity(coupling.width()));
+        vector::vectorised(
+            #[inline(always)]
+            || {
+                for column in coupling.entries.chunks_exact(coupling.height) {
+                    let mean = vector::sum_pairs(column, column, |a, _| a.abs()) / column.len() as f64;
+                    let share = if mean.is_normal() { 1.0 / (mean * coupling.width() as f64) } else { 0.0 };
+                    rows.iter_mut().zip(column).for_each(|(row, a)| *row += share * a.abs());
+                    columns.push(mean);
+                }
+            },
+        );
+        let lines = |links: &[Link], sizes: &[f64]| {
+            let sizes = links.iter().map(|link| (link.unknown as usize, link.factor * sizes[link.line as usize]));
+            sizes.filter(|line| line.1.is_normal()).map(|(k, size)| (k, exponent(size))).collect()
+        };
+        Self { rows: lines(&coupling.rows, &rows), columns: lines(&coupling.columns, &columns) }
+    }
+}
+
+/// Adds a block's entries to the tallies of its `own` lines, given the factors of the `other` side's.
+fn tally_outline<const LARGEST: bool>(
+    tallies: &mut [Tally<LARGEST>],
+    own: &[(usize, f64)],
+    other: &[(usize, f64)],
+    factors: &[f64],
+) {
+    let mut across = Tally::<LARGEST>::default();
+    other.iter().for_each(|&(k, size)| across.add(1.0, size + factors[k]));
+    own.iter().for_each(|&(k, size)| tallies[k].add(across.weight, size + across.level()));
+}
+
+/// The exponents of the factors, while they are being found.
+struct Exponents<'a> {
+    conic: &'a Conic,
+    entries: Vec<f64>,
+    outlines: Vec<Outline>,
+    /// The objective as two rows: q, and the roots of the diagonal of P.
+    objective: [Vec<(usize, f64)>; 2],
+    rows: Vec<f64>,
+    columns: Vec<f64>,
+}
+
+impl<'a> Exponents<'a> {
+    fn new(conic: &'a Conic) -> Self {
+        let row = |value: &dyn Fn(usize) -> f64, power: f64| {
+            let values = (0..conic.columns()).map(|j| (j, value(j))).filter(|entry| entry.1.is_normal());
+            values.map(|(j, value)| (j, power * exponent(value))).collect()
+        };
+        Self {
+            conic,
+            entries: conic.a.sparse.values.iter().map(|&value| exponent(value)).collect(),
+            outlines: conic.a.dense.iter().map(Outline::new).collect(),
+            objective: [row(&|j| conic.q[j], 1.0), row(&|j| conic.p.get(j, j), 0.5)],
+            rows: vec![0.0; conic.rows()],
+            columns: vec![0.0; conic.columns()],
+        }
+    }
+
+    /// Settles the rows and then the columns, and returns the largest change in a column. Bounds take no part.
+    fn sweep<const LARGEST: bool>(&mut self) -> f64 {
+        let (conic, sparse) = (self.conic, &self.conic.a.sparse);
+        let rows = (0..conic.bounds.start).chain(conic.bounds.end..conic.rows());
+        let entries = |i: usize| sparse.indices[sparse.span(i)].iter().zip(&self.entries[sparse.span(i)]);
+        let mut tallies = vec![Tally::<LARGEST>::default(); conic.rows().max(conic.columns())];
+        for i in rows.clone() {
+            let mut tally = Tally::default();
+            entries(i).for_each(|(&j, entry)| tally.add(1.0, entry + self.columns[j as usize]));
+            tallies[i] = tally;
+        }
+        self.outlines.iter().for_each(|block| tally_outline(&mut tallies, &block.rows, &block.columns, &self.columns));
+        for (_, span) in &conic.cones {
+            let mut whole = Tally::default();
+            tallies[span.clone()].iter().for_each(|tally| whole.add(tally.weight, tally.level()));
+            tallies[span.clone()].fill(whole);
+        }
+        rows.clone().for_each(|i| _ = tallies[i].settle(&mut self.rows[i]));
+        tallies.fill(Tally::default());
+        for i in rows {
+            entries(i).for_each(|(&j, entry)| tallies[j as usize].add(1.0, entry + self.rows[i]));
+        }
+        self.outlines.iter().for_each(|block| tally_outline(&mut tallies, &block.columns, &block.rows, &self.rows));
+        for row in self.objective.iter().filter(|_| !LARGEST) {
+            let level = row.iter().map(|&(j, entry)| entry + self.columns[j]).sum::<f64>() / row.len() as f64;
+            row.iter().for_each(|&(j, entry)| tallies[j].add(OBJECTIVE_WEIGHT, entry - level));
+        }
+        self.columns.iter_mut().zip(tallies).fold(0.0, |most, (factor, tally)| tally.settle(factor).max(most))
+    }
+}
+
+/// The mean of the magnitudes that are not zero, or zero.
+fn mean_size(values: impl Iterator<Item = f64>) -> f64 {
+    let (sum, count) = values.fold((0.0, 0.0), |(sum, count), v| (sum + v.abs(), count + f64::from(v != 0.0)));
+    sum / f64::max(count, 1.0)
+}
+
+fn usable(size: f64) -> Option<f64> {
+    size.is_normal().then(|| size.clamp((-LARGEST_EXPONENT).exp2(), LARGEST_EXPONENT.exp2()))
+}
+
+impl Conic {
+    pub(super) fn equilibrate(&mut self, near: Option<&[f64]>) {
+        let mut exponents = Exponents::new(self);
+        _ = (0..MEAN_SWEEPS).any(|_| exponents.sweep::<false>() <= SETTLED);
+        _ = (0..RUIZ_SWEEPS).any(|_| exponents.sweep::<true>() <= SETTLED);
+        let Exponents { mut rows, mut columns, .. } = exponents;
+        let factor = |exponent: &mut f64| *exponent = exponent.clamp(-LARGEST_EXPONENT, LARGEST_EXPONENT).exp2();
+        rows[..self.bounds.start].iter_mut().chain(&mut columns).for_each(factor);
+        rows[self.bounds.end..].iter_mut().for_each(factor);
+        let (bounded, coefficients) = self.bound_entries();
+        for ((row, &j), a) in rows[self.bounds.clone()].iter_mut().zip(bounded).zip(coefficients) {
+            *row = 1.0 / usable(a.abs() * columns[j as usize]).unwrap_or(1.0);
+        }
+        let known = near.and_then(|x| usable(mean_size(x.iter().zip(&columns).map(|(x, scale)| x / scale))));
+        let unit = known.unwrap_or_else(|| self.natural_size(&rows, &columns));
+        vector::scale(&mut columns, unit);
+        vector::scale(&mut rows, 1.0 / unit);
+        for i in self.linear.clone().filter(|&i| self.b[i] > 0.0) {
+            rows[i] = rows[i].min(FAR / self.b[i]);
+        }
+        let (slope, curvature) = self.objective_sizes(&rows, &columns);
+        self.rescale(rows, columns, 1.0 / usable(slope.max(curvature)).unwrap_or(1.0));
+    }
+
+    /// The typical entries of q and of the objective's Hessian, in these units.
+    fn objective_sizes(&self, rows: &[f64], columns: &[f64]) -> (f64, f64) {
+        let diagonal = columns.iter().enumerate().map(|(j, scale)| self.p.get(j, j) * scale * scale);
+        let soft =
+            self.softness.iter().zip(rows).filter(|(h, _)| **h > 0.0).map(|(h, scale)| 1.0 / (h * scale * scale));
+        (mean_size(self.q.iter().zip(columns).map(|(q, scale)| q * scale)), mean_size(diagonal.chain(soft)))
+    }
+
+    /// How large x is likely to be in these units. The rows that exclude the origin say most. Without any, x goes as
+    /// far as the objective's own minimum or the middle one of the inequalities, whichever is nearer.
+    fn natural_size(&self, rows: &[f64], columns: &[f64]) -> f64 {
+        let is_slack = |i: &usize| self.linear.contains(i) && self.b[*i] > 0.0;
+        let forced = mean_size((0..self.rows()).filter(|i| !is_slack(i)).map(|i| self.b[i] * rows[i]));
+        usable(forced).unwrap_or_else(|| {
+            let mut slacks: Vec<f64> = self.linear.clone().filter(is_slack).map(|i| self.b[i] * rows[i]).collect();
+            let middle =
+                slacks.len().checked_sub(1).map(|last| *slacks.select_nth_unstable_by(last / 2, f64::total_cmp).1);
+            let (slope, curvature) = self.objective_sizes(rows, columns);
+            [middle, Some(slope / curvature)].into_iter().flatten().filter_map(usable).reduce(f64::min).unwrap_or(1.0)
+        })
+    }
+
+    fn rescale(&mut self, rows: Vec<f64>, columns: Vec<f64>, cost: f64) {
+        for (matrix, left, factor) in [(&mut self.a.sparse, &rows, 1.0), (&mut self.p, &columns, cost)] {
+            for (i, left) in left.iter().enumerate() {
+                let span = matrix.span(i);
+                for (value, &j) in matrix.values[span.clone()].iter_mut().zip(&matrix.indices[span]) {
+                    *value *= left * columns[j as usize] * factor;
+                }
+            }
+        }
+        for coupling in &mut self.a.dense {
+            coupling.rows.iter_mut().for_each(|link| link.factor *= rows[link.unknown as usize]);
+            coupling.columns.iter_mut().for_each(|link| link.factor *= columns[link.unknown as usize]);
+        }
+        self.b.iter_mut().zip(&rows).for_each(|(b, scale)| *b *= scale);
+        self.q.iter_mut().zip(&columns).for_each(|(q, scale)| *q *= scale * cost);
+        self.softness.iter_mut().zip(&rows).for_each(|(h, scale)| *h *= scale * scale / cost);
+        self.constant *= cost;
+        (self.row_scale, self.column_scale, self.cost_scale) = (rows, columns, cost);
+    }
+}

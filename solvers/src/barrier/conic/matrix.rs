@@ -1,0 +1,83 @@
+//! The constraint matrix: a sparse matrix, plus sparse combinations of the rows of shared dense ones.
+
+use crate::system::Coupling;
+use fenchel_core::operator::Csr;
+use fenchel_linalg::{Threads, vector};
+use std::ops::Range;
+
+/// A. In each coupling, the unknown of a row link is a row of A, and that of a column link is a column.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Matrix {
+    pub sparse: Csr,
+    pub dense: Vec<Coupling>,
+}
+
+impl Matrix {
+    /// The number of entries that a product reads.
+    pub fn stored(&self) -> usize {
+        self.sparse.values.len() + self.dense.iter().map(|coupling| coupling.entries.len()).sum::<usize>()
+    }
+
+    /// These rows, with their dense parts written out.
+    pub fn rows_to_csr(&self, rows: Range<usize>) -> Csr {
+        let own = |i: usize| self.sparse.row(i).map(move |(j, value)| (i - rows.start, j, value));
+        let mut triplets: Vec<_> = rows.clone().flat_map(own).collect();
+        for coupling in &self.dense {
+            for row in coupling.rows.iter().filter(|row| rows.contains(&(row.unknown as usize))) {
+                triplets.extend(coupling.columns.iter().map(|column| {
+                    let entry = coupling.entries[row.line as usize + column.line as usize * coupling.height];
+                    (row.unknown as usize - rows.start, column.unknown as usize, row.factor * entry * column.factor)
+                }));
+            }
+        }
+        Csr::from_triplets(rows.len(), self.sparse.columns, triplets)
+    }
+
+    /// ax ← Ax, and atz ← atz + Aᵀz. The rows in `single` have one entry each.
+    pub fn products(
+        &self,
+        (ax, atz): (&mut [f64], &mut [f64]),
+        (x, z): (&[f64], &[f64]),
+        single: Range<usize>,
+        work: &mut Vec<f64>,
+        threads: Threads,
+    ) {
+        let sparse = &self.sparse;
+        for i in (0..single.start).chain(single.end..z.len()) {
+            let (mut sum, z) = (0.0, z[i]);
+            for (j, value) in sparse.row(i) {
+                sum += value * x[j];
+                atz[j] += value * z;
+            }
+            ax[i] = sum;
+        }
+        let first = sparse.starts[single.start];
+        let entries = sparse.indices[first..].iter().zip(&sparse.values[first..]);
+        for ((ax, z), (&j, value)) in ax[single.clone()].iter_mut().zip(&z[single]).zip(entries) {
+            *ax = value * x[j as usize];
+            atz[j as usize] += value * z;
+        }
+        for coupling in &self.dense {
+            let (height, width) = (coupling.height, coupling.width());
+            work.clear();
+            work.resize(2 * (height + width), 0.0);
+            let (tall, flat) = work.split_at_mut(2 * height);
+            let ((tall_in, tall_out), (flat_in, flat_out)) = (tall.split_at_mut(height), flat.split_at_mut(width));
+            coupling.rows.iter().for_each(|link| tall_in[link.line as usize] += link.factor * z[link.unknown as usize]);
+            coupling
+                .columns
+                .iter()
+                .for_each(|link| flat_in[link.line as usize] += link.factor * x[link.unknown as usize]);
+            vector::add_product(tall_out, &coupling.entries, flat_in, threads);
+            vector::add_transposed_product(flat_out, &coupling.entries, tall_in, threads);
+            coupling
+                .rows
+                .iter()
+                .for_each(|link| ax[link.unknown as usize] += link.factor * tall_out[link.line as usize]);
+            coupling
+                .columns
+                .iter()
+                .for_each(|link| atz[link.unknown as usize] += link.factor * flat_out[link.line as usize]);
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! The cone program behind a composite model:
+//!
+//! ```text
+//! minimise    ½xᵀPx + qᵀx + c + Σ (Ax − b)ᵢ²/2hᵢ     over the soft rows,
+//! subject to  (Ax − b)ᵢ = 0                          where hᵢ = 0,
+//!             Ax + s = b,  s ∈ K                     on the other rows.
+//! ```
+//!
+//! Its columns are those of the composite form, followed by the auxiliaries of the terms' epigraphs. A square of a long
+//! row stays a *soft* row, so dense data are never multiplied out.
+
+mod balance;
+mod builder;
+mod equilibrate;
+mod matrix;
+mod recovery;
+mod rows;
+
+pub(crate) use matrix::Matrix;
+
+use fenchel_core::composite::Composite;
+use fenchel_core::function::Cone;
+use fenchel_core::operator::Csr;
+use fenchel_core::plan::Refusal;
+use recovery::Recovery;
+use std::ops::Range;
+
+/// An equilibrated cone program. Its rows are the soft ones and equations, the nonnegative ones, and the other cones.
+pub(crate) struct Conic {
+    /// P, whole.
+    pub p: Csr,
+    pub q: Vec<f64>,
+    /// c.
+    pub constant: f64,
+    pub a: Matrix,
+    pub b: Vec<f64>,
+    /// h, for each of the first rows.
+    pub softness: Vec<f64>,
+    /// The nonnegative rows.
+    pub linear: Range<usize>,
+    /// The last of those, which have one entry each.
+    pub bounds: Range<usize>,
+    /// The other cones. A semidefinite one holds its lower triangle by columns, times √2 off the diagonal.
+    pub cones: Vec<(Cone, Range<usize>)>,
+    /// The model's column j is `column_scale[j]` times this program's.
+    pub column_scale: Vec<f64>,
+    /// This program's row i is `row_scale[i]` times the model's.
+    pub row_scale: Vec<f64>,
+    /// This program's objective is this multiple of the model's.
+    pub cost_scale: f64,
+    recovery: Recovery,
+}
+
+impl Conic {
+    /// The cone program of a model. Its units follow the data, and the variables `near` the answer if they are given.
+    pub fn new(problem: &Composite<'_>, near: Option<&[f64]>) -> Result<Self, Refusal> {
+        let mut conic = builder::build(problem, near)?;
+        conic.equilibrate(near);
+        Ok(conic)
+    }
+
+    pub fn columns(&self) -> usize {
+        self.q.len()
+    }
+
+    pub fn rows(&self) -> usize {
+        self.b.len()
+    }
+
+    /// Whether the objective is linear.
+    pub fn is_linear(&self) -> bool {
+        self.p.values.is_empty() && self.softness.iter().all(|&h| h == 0.0)
+    }
+
+    /// The column and the coefficient of each of the `bounds`.
+    pub fn bound_entries(&self) -> (&[u32], &[f64]) {
+        let sparse = &self.a.sparse;
+        let span = sparse.starts[self.bounds.start]..sparse.starts[self.bounds.end];
+        (&sparse.indices[span.clone()], &sparse.values[span])
+    }
+}

@@ -1,0 +1,152 @@
+//! Rows of the cone program, written as combinations of the composite form's affine expressions.
+
+use crate::system::{Coupling, Link};
+use fenchel_core::operator::{Csr, Operator};
+use std::sync::Arc;
+
+/// An affine expression of the composite form, ready to be read by rows.
+pub(super) struct Source<'a> {
+    sparse: &'a Csr,
+    /// It is empty if it is zero.
+    offset: &'a [f64],
+    /// Where its multipliers begin, when all of a dual's vectors are laid end to end.
+    first_multiplier: usize,
+    /// The dense rows within each row, with a coupling's number in place of the unknown.
+    dense_starts: Vec<usize>,
+    dense: Vec<Link>,
+}
+
+impl<'a> Source<'a> {
+    /// Adds the operator's dense blocks to the `couplings`, unless they are there already.
+    pub fn new(
+        operator: &'a Operator,
+        offset: &'a [f64],
+        first_multiplier: usize,
+        couplings: &mut Vec<Coupling>,
+    ) -> Self {
+        let mut lines = Vec::new();
+        for block in operator.dense.iter().filter(|block| !block.entries.is_empty()) {
+            let is_same = |coupling: &Coupling| {
+                Arc::ptr_eq(&coupling.entries, &block.entries)
+                    && (coupling.height, coupling.columns[0].unknown as usize)
+                        == (block.rows.len(), block.columns.start)
+            };
+            let number = couplings.iter().rposition(is_same).unwrap_or_else(|| {
+                couplings.push(Coupling { rows: Vec::new(), ..Coupling::from_block(block, 0) });
+                couplings.len() - 1
+            });
+            let rows = block.rows.clone().zip(0..).zip(&block.row_scale).filter(|(_, factor)| **factor != 0.0);
+            lines.extend(rows.map(|((i, line), &factor)| (i, Link { unknown: number as u32, line, factor })));
+        }
+        lines.sort_by_key(|line| line.0);
+        let mut dense_starts = vec![0; if lines.is_empty() { 0 } else { operator.rows() + 1 }];
+        lines.iter().for_each(|line| dense_starts[line.0 + 1] += 1);
+        (1..dense_starts.len()).for_each(|i| dense_starts[i] += dense_starts[i - 1]);
+        let dense = lines.into_iter().map(|line| line.1).collect();
+        Self { sparse: &operator.sparse, offset, first_multiplier, dense_starts, dense }
+    }
+}
+
+/// An affine function that is being summed.
+#[derive(Clone, Default)]
+pub(super) struct Sum {
+    pub entries: Vec<(u32, f64)>,
+    pub constant: f64,
+    pub dense: Vec<Link>,
+    /// The rows of sources that went into it, by the numbers of their multipliers.
+    pub multipliers: Vec<(usize, f64)>,
+}
+
+impl Sum {
+    pub fn add_column(&mut self, column: usize, factor: f64) {
+        self.entries.push((column as u32, factor));
+    }
+
+    /// Adds a multiple of row i of a source.
+    pub fn add_row(&mut self, source: &Source<'_>, i: usize, factor: f64) {
+        self.entries.extend(source.sparse.row(i).map(|(j, value)| (j as u32, factor * value)));
+        self.constant += factor * source.offset.get(i).unwrap_or(&0.0);
+        if !source.dense.is_empty() {
+            let lines = &source.dense[source.dense_starts[i]..source.dense_starts[i + 1]];
+            self.dense.extend(lines.iter().map(|link| Link { factor: factor * link.factor, ..*link }));
+        }
+        self.multipliers.push((source.first_multiplier + i, factor));
+    }
+
+    /// Adds a multiple of another sum.
+    pub fn add(&mut self, other: &Self, factor: f64) {
+        self.entries.extend(other.entries.iter().map(|&(j, value)| (j, factor * value)));
+        self.constant += factor * other.constant;
+        self.dense.extend(other.dense.iter().map(|link| Link { factor: factor * link.factor, ..*link }));
+        self.multipliers.extend(other.multipliers.iter().map(|&(k, value)| (k, factor * value)));
+    }
+
+    /// Sorts the entries, adds those in the same column, and drops zeros.
+    pub fn tidy(&mut self) {
+        if !self.entries.is_sorted_by(|a, b| a.0 < b.0) {
+            self.entries.sort_by_key(|entry| entry.0);
+            self.entries.dedup_by(|next, kept| {
+                let is_repeat = next.0 == kept.0;
+                kept.1 += if is_repeat { next.1 } else { 0.0 };
+                is_repeat
+            });
+        }
+        self.entries.retain(|entry| entry.1 != 0.0);
+    }
+
+    pub fn clear(&mut self) {
+        self.entries.clear();
+        self.dense.clear();
+        self.multipliers.clear();
+        self.constant = 0.0;
+    }
+}
+
+/// A run of rows, each of which says that a sum is b − Ax.
+pub(super) struct Rows {
+    pub sparse: Csr,
+    pub b: Vec<f64>,
+    /// Each dense row that is used, with the row that uses it.
+    pub dense: Vec<(u32, Link)>,
+    /// The row, the multiplier of the composite form that its own adds to, and the factor.
+    pub multipliers: Vec<(usize, usize, f64)>,
+}
+
+impl Default for Rows {
+    fn default() -> Self {
+        Self { sparse: Csr::zero(0, 0), b: Vec::new(), dense: Vec::new(), multipliers: Vec::new() }
+    }
+}
+
+impl Rows {
+    pub fn count(&self) -> usize {
+        self.b.len()
+    }
+
+    /// Adds a tidy sum as a row, and clears it.
+    pub fn take(&mut self, sum: &mut Sum) {
+        let row = self.count();
+        self.sparse.indices.extend(sum.entries.iter().map(|entry| entry.0));
+        self.sparse.values.extend(sum.entries.iter().map(|entry| -entry.1));
+        self.sparse.end_row();
+        self.b.push(sum.constant);
+        self.dense.extend(sum.dense.iter().map(|link| (row as u32, Link { factor: -link.factor, ..*link })));
+        self.multipliers.extend(sum.multipliers.iter().map(|&(k, factor)| (row, k, -factor)));
+        sum.clear();
+    }
+
+    /// Adds the row `coefficient` · x[column] ≤ `bound`.
+    pub fn push_bound(&mut self, column: usize, coefficient: f64, bound: f64) {
+        self.sparse.push(column, coefficient);
+        self.sparse.end_row();
+        self.b.push(bound);
+    }
+
+    pub fn append(&mut self, other: &Self) {
+        let first = self.count();
+        self.sparse.append(&other.sparse);
+        self.b.extend_from_slice(&other.b);
+        self.dense.extend(other.dense.iter().map(|&(row, link)| (first as u32 + row, link)));
+        self.multipliers.extend(other.multipliers.iter().map(|&(row, k, factor)| (first + row, k, factor)));
+    }
+}
