@@ -4,6 +4,7 @@
 //! end to end, and takes one slice with an entry for each block; the width of a block is the ratio of the two
 //! lengths. A matrix is one block, by columns, and a symmetric one is stored whole.
 
+use crate::opaque::Opaque;
 use crate::operator::Operator;
 use std::sync::Arc;
 
@@ -43,6 +44,11 @@ pub trait Function: Send + Sync {
     /// Whether it is defined on blocks of this width.
     fn accepts(&self, _width: usize) -> bool {
         true
+    }
+
+    /// The black box that it is, if it is one.
+    fn opaque(&self) -> Option<&Opaque<'_>> {
+        None
     }
 
     /// Replaces zⱼ by (zⱼ − prox(zⱼ))/tⱼ, for tⱼ > 0. That is the gradient of the Moreau envelope, the subgradient of

@@ -74,6 +74,10 @@ impl Function for Opaque<'_> {
         Kind::Opaque
     }
 
+    fn opaque(&self) -> Option<&Opaque<'_>> {
+        Some(self)
+    }
+
     fn properties(&self, _width: usize) -> Properties {
         Properties { finite: true, ..Properties::default() }
     }
