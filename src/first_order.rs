@@ -1,1 +1,3 @@
-//! The options and the findings of the first-order methods.
+//! The settings of the first-order methods: smoothing, proximal gradient, proximal point, subgradient and mirror descent.
+
+pub use fenchel_core::options::first_order::{Geometry, Momentum, StepRule};

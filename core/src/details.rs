@@ -1,6 +1,6 @@
 //! What a method reports beyond the point and its duals.
 
-use crate::options::{bundle, first_order, newton};
+use crate::options::{bundle, newton};
 
 /// The findings that only some methods have.
 #[derive(Clone, Debug, Default)]
@@ -9,8 +9,6 @@ pub struct Details {
     pub oracle_calls: usize,
     /// From a bundle method.
     pub bundle: bundle::Details,
-    /// From a first-order method.
-    pub first_order: first_order::Details,
     /// From a Newton-type method.
     pub newton: newton::Details,
 }

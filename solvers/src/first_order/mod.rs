@@ -1,21 +1,163 @@
-//! The first_order family.
+//! The first-order methods, which touch the data through products with each operator and its transpose.
+//!
+//! They are built from three views of a model: its [explicit] terms, which give values and gradients; its [simple]
+//! part, which has a cheap prox; and the [envelope] of any term or constraint.
 
-use fenchel_core::composite::Composite;
+mod cost;
+mod dual;
+mod entropy;
+mod envelope;
+mod explicit;
+mod fixed;
+mod gate;
+mod gradient;
+mod norms;
+mod proximal_point;
+mod region;
+mod root;
+mod simple;
+mod smoothing;
+mod subgradient;
+mod working_set;
+
+use dual::DualSplit;
+use fenchel_core::composite::{Composite, Dual};
 use fenchel_core::driver::{Driver, Workspace};
+use fenchel_core::options::first_order::Momentum;
 use fenchel_core::plan::{Estimate, Refusal};
 use fenchel_core::{Error, Method, Options};
+use fixed::Fixed;
+use gradient::Split;
+use std::ops::ControlFlow;
+use subgradient::Subgradient;
+use working_set::WorkingSets;
 
-/// What `method` would cost on `problem`, or why it cannot take it. Analysis that `solve` can reuse goes in `workspace`.
+/// Under `auto`, a method gives way once it has spent this multiple of what the next one is expected to need.
+const FAR_BEHIND: f64 = 1.5;
+/// It always gets this many iterations, since both estimates may be wrong.
+const FAIR_CHANCE: usize = 50;
+
+/// What `method` would cost on `problem`, or why it cannot take it.
 pub fn estimate(
     method: Method,
-    _problem: &Composite<'_>,
-    _options: &Options,
+    problem: &Composite<'_>,
+    options: &Options,
     _workspace: &mut Workspace,
 ) -> Result<Estimate, Refusal> {
-    Err(Refusal(format!("{method} is not available")))
+    match method {
+        Method::Smoothing => smoothing::estimate(problem, options),
+        Method::FixedSmoothing => Fixed::new(problem, options).map(|fixed| fixed.estimate(options)),
+        Method::ProximalGradient => Route::choose(problem, options).map(|(_, estimate)| estimate),
+        Method::ProximalPoint => proximal_point::estimate(problem, options),
+        Method::Subgradient | Method::MirrorDescent => Subgradient::new(problem, method).map(|it| it.estimate(options)),
+        _ => Err(Refusal(format!("{method} is not a first-order method"))),
+    }
 }
 
 /// Runs `method` on a problem that [`estimate`] accepted.
-pub fn solve(method: Method, _problem: &Composite<'_>, _driver: &mut Driver<'_>) -> Result<(), Error> {
-    Err(Error::unsupported(format!("{method} is not available")))
+pub fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
+    let refused = |Refusal(reason)| Error::unsupported(format!("{method} cannot take this model: {reason}"));
+    // However a method stops, the driver has what it found.
+    let _ = match method {
+        Method::Smoothing => smoothing::solve(problem, driver),
+        Method::FixedSmoothing => Fixed::new(problem, driver.options()).map_err(refused)?.solve(driver),
+        Method::ProximalGradient => Route::choose(problem, driver.options()).map_err(refused)?.0.solve(driver),
+        Method::ProximalPoint => return proximal_point::solve(problem, driver),
+        Method::Subgradient | Method::MirrorDescent => {
+            return Subgradient::new(problem, method).map_err(refused)?.solve(driver);
+        }
+        _ => return Err(Error::unsupported(format!("{method} is not a first-order method"))),
+    };
+    Ok(())
+}
+
+/// The ways in which the proximal gradient method can take a model.
+enum Route<'p> {
+    Primal(Box<Split<'p>>),
+    /// Working sets first, and the primal method if they outgrow their room.
+    Sparse(Box<WorkingSets<'p>>, Box<Split<'p>>),
+    Dual(DualSplit<'p>),
+}
+
+impl<'p> Route<'p> {
+    /// The primal wherever it applies, since its points are feasible and its residual needs no averaging.
+    fn choose(problem: &'p Composite<'p>, options: &Options) -> Result<(Self, Estimate), Refusal> {
+        let primal = Split::new(problem).and_then(|mut split| Ok((split.estimate(options)?, Box::new(split))));
+        let (estimate, split) = match primal {
+            Ok(primal) => primal,
+            Err(refusal) => {
+                let dual = DualSplit::new(problem).ok_or(refusal)?;
+                let estimate = dual.estimate(options);
+                return Ok((Self::Dual(dual), estimate));
+            }
+        };
+        let is_default = options.first_order.momentum.is_none() && options.first_order.step.is_none();
+        Ok(match is_default.then(|| WorkingSets::new(problem)).flatten() {
+            Some(sets) => {
+                let estimate = sets.estimate(estimate);
+                (Self::Sparse(Box::new(sets), split), estimate)
+            }
+            None => (Self::Primal(split), estimate),
+        })
+    }
+
+    fn solve(self, driver: &mut Driver<'_>) -> ControlFlow<()> {
+        match self {
+            Self::Primal(split) => split.solve(None, driver),
+            Self::Sparse(sets, split) => split.solve(Some(sets.solve(driver)?), driver),
+            Self::Dual(dual) => dual.solve(driver),
+        }
+    }
+}
+
+fn refuse_black_boxes(problem: &Composite<'_>) -> Result<(), Refusal> {
+    match problem.terms.iter().find(|term| term.is_opaque()) {
+        Some(term) => Err(Refusal(format!("{} is a black box, which has no prox and no conjugate", term.site))),
+        None => Ok(()),
+    }
+}
+
+fn is_bounded(problem: &Composite<'_>) -> bool {
+    problem.lower.iter().chain(&problem.upper).any(|bound| bound.is_finite())
+}
+
+/// The driver's start, or the origin, within the bounds.
+fn starting_point(problem: &Composite<'_>, driver: &Driver<'_>) -> Vec<f64> {
+    let given = driver.start.as_ref().map(|start| &start.x);
+    let usable = given.filter(|x| x.len() == problem.variables() && x.iter().all(|x| x.is_finite()));
+    let mut x = usable.cloned().unwrap_or_else(|| vec![0.0; problem.variables()]);
+    problem.clamp(&mut x);
+    x
+}
+
+fn starting_dual<'d>(problem: &Composite<'_>, driver: &'d Driver<'_>) -> Option<&'d Dual> {
+    driver.start.as_ref()?.dual.as_ref().filter(|dual| dual.fits(problem))
+}
+
+/// The natural size of each column, which is never zero.
+fn natural_sizes(driver: &Driver<'_>) -> Vec<f64> {
+    let mut sizes = driver.natural_sizes(&[]);
+    sizes.iter_mut().filter(|size| !size.is_normal()).for_each(|size| *size = 1.0);
+    sizes
+}
+
+/// Limits a method whose iterations take this many seconds to its `patience`, or to less if a rival is waiting.
+fn set_budget(driver: &mut Driver<'_>, patience: usize, seconds: f64) {
+    let affordable = driver.rival_seconds.map_or(usize::MAX, |rival| (FAR_BEHIND * rival / seconds) as usize);
+    driver.set_patience(patience.min(affordable.max(FAIR_CHANCE)));
+}
+
+/// The next of the numbers 1, 1.6, 2.2, … from which Nesterov's momentum comes. Each one's square is their sum so far.
+fn next_theta(theta: f64) -> f64 {
+    0.5 + (0.25 + theta * theta).sqrt()
+}
+
+/// Advances θ, and returns the share of the last step by which to extrapolate. A θ of 0 begins afresh.
+fn extrapolation(momentum: Momentum, theta: &mut f64) -> f64 {
+    let before = std::mem::replace(theta, next_theta(*theta));
+    match momentum {
+        Momentum::Nesterov | Momentum::Restarted => (before - 1.0).max(0.0) / *theta,
+        Momentum::Constant(share) if before > 0.0 => share,
+        _ => 0.0,
+    }
 }

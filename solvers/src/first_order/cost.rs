@@ -1,0 +1,86 @@
+//! What the pieces of an iteration cost, in seconds on the machine where the estimates were calibrated.
+
+use fenchel_core::composite::{Composite, Term};
+use fenchel_core::function::Kind;
+use fenchel_core::operator::Operator;
+
+/// Setting up a method and certifying its answer, on a tiny model.
+pub(super) const SETUP: f64 = 2e-5;
+/// One iteration on a tiny model.
+pub(super) const ITERATION: f64 = 5e-7;
+/// One entry of one pass over a vector.
+pub(super) const ENTRY: f64 = 3e-10;
+/// One floating-point operation of a matrix product.
+pub(super) const FLOP: f64 = 2e-11;
+/// One entry of a dense matrix-vector product.
+const DENSE_ENTRY: f64 = 1.5e-10;
+/// One entry, or one row, of a sparse product.
+const SPARSE_ENTRY: f64 = 8e-10;
+/// One exponential or logarithm.
+const TRANSCENDENTAL: f64 = 1e-8;
+
+/// One product with the operator and one with its transpose.
+pub(super) fn products(operator: &Operator) -> f64 {
+    let sparse = operator.sparse.values.len();
+    let rows = if sparse == 0 { 0 } else { operator.rows() };
+    2.0 * (SPARSE_ENTRY * (sparse + rows) as f64 + DENSE_ENTRY * (operator.stored() - sparse) as f64)
+}
+
+/// The eigenvectors of a symmetric matrix, and a product with them.
+pub(super) fn decomposition(order: f64) -> f64 {
+    order * order * (5e-8 + 3e-10 * order)
+}
+
+/// The prox of a term.
+pub(super) fn prox(term: &Term<'_>) -> f64 {
+    let (entries, width) = (term.argument.rows() as f64, term.width() as f64);
+    match term.function.kind() {
+        Kind::Abs | Kind::Pos | Kind::Square | Kind::Huber(_) => 2.0 * ENTRY * entries,
+        Kind::Norm2 => 8.0 * ENTRY * entries,
+        Kind::Max | Kind::NormInf | Kind::SumLargest(_) => 20.0 * ENTRY * entries,
+        Kind::QuadForm(matrix) => 20.0 * products(&matrix) * term.blocks() as f64,
+        Kind::SigmaMax(rows) | Kind::NuclearNorm(rows) => {
+            let (short, long) = ((rows as f64).min(width / rows as f64), (rows as f64).max(width / rows as f64));
+            term.blocks() as f64 * (2.0 * decomposition(short) + 20.0 * FLOP * short * short * long)
+        }
+        Kind::LambdaMax | Kind::LambdaSumLargest(_) | Kind::NegLogDet | Kind::TraceInverse | Kind::MatrixFrac(_) => {
+            term.blocks() as f64 * decomposition(width.sqrt())
+        }
+        _ => 6.0 * TRANSCENDENTAL * entries,
+    }
+}
+
+/// The value and a subgradient of a term.
+pub(super) fn gradient(term: &Term<'_>) -> f64 {
+    let (entries, width) = (term.argument.rows() as f64, term.width() as f64);
+    match term.function.kind() {
+        Kind::QuadForm(matrix) => products(&matrix) * term.blocks() as f64,
+        Kind::NegLogDet | Kind::TraceInverse => entries * (20.0 * ENTRY + 3.0 * FLOP * width.sqrt()),
+        Kind::Logistic | Kind::Exp | Kind::NegLog | Kind::NegEntropy | Kind::LogSumExp => {
+            2.0 * TRANSCENDENTAL * entries
+        }
+        _ => prox(term),
+    }
+}
+
+/// The totals over a model.
+pub(super) struct Work {
+    /// A product with every operator and with its transpose.
+    pub products: f64,
+    /// The prox of every term, and the projection on every matrix inequality.
+    pub proxes: f64,
+    /// The number of rows of all the operators.
+    pub rows: f64,
+}
+
+impl Work {
+    pub fn of(problem: &Composite<'_>) -> Self {
+        let searches = |term: &Term<'_>| if term.outputs().is_empty() { 1.0 } else { 6.0 };
+        let terms = problem.terms.iter().map(|term| searches(term) * prox(term));
+        Self {
+            products: problem.operators().map(products).sum(),
+            proxes: terms.chain(problem.matrices.iter().map(|matrix| decomposition(matrix.order as f64))).sum(),
+            rows: problem.operators().map(|operator| operator.rows() as f64).sum(),
+        }
+    }
+}

@@ -1,0 +1,306 @@
+//! The accelerated proximal gradient method on the dual, for models such as total-variation denoising.
+//!
+//! **Problem.** q(x) + Σ g(Kx + b), where q is a strongly convex separable quadratic on a box, and each g is a term
+//! or a constraint. The dual is smooth plus simple: its gradient is Kx(y) + b, at x(y) = argmin q(x) + ⟨Kᵀy, x⟩.
+//!
+//! **Step.** From ŷ = y + β(y − y⁻), y⁺ is the gradient at x(ŷ) of the [envelope](super::envelope) centred on ŷ.
+//! Each block's μ is such that diag(μ) ⪰ KQ⁻¹Kᵀ. The momentum restarts when it points downhill.
+//!
+//! **Stop.** The certificate judges an average of the recent x(ŷ), whose gap falls as 1/k² where that of x(y) may not.
+
+mod stencil;
+
+use super::cost::{self, Work};
+use super::envelope::Envelope;
+use super::gate::{Gate, Watch};
+use super::norms::{add_row_squares, largest_eigenvalue, level_blocks};
+use fenchel_core::Options;
+use fenchel_core::composite::{Composite, Dual, Term};
+use fenchel_core::driver::Driver;
+use fenchel_core::function::Kind;
+use fenchel_core::options::first_order::Momentum;
+use fenchel_core::plan::Estimate;
+use fenchel_linalg::vector::{axpy, scale, vectorised};
+use std::ops::ControlFlow;
+use stencil::Stencil;
+
+/// The iteration limit when the user sets none.
+const PATIENCE: usize = 200_000;
+/// The newest point has this many times its share 1/θ of the average, which then forgets the start quickly.
+const RECENCY: f64 = 3.0;
+/// With rows no longer than this on average, the bound on KQ⁻¹Kᵀ by magnitudes is near enough to the truth.
+const SHORT_ROWS: usize = 3;
+/// Otherwise it is tightened by so many power iterations, whose estimate is raised by this margin.
+const TIGHTENING: (usize, f64) = (25, 1.1);
+/// An offer costs about as much as this many iterations on stencils.
+const OFFER_SPACING: usize = 100;
+
+/// One dualised part. Both sums of a step are in the metric μ.
+trait Ascent {
+    /// Steps from y + β(y − y⁻), where the primal point is x, and adds Kᵀy⁺ to `pull`.
+    /// Returns ‖y⁺ − ŷ‖² and ⟨y⁺ − ŷ, y⁺ − y⟩.
+    fn step(&mut self, x: &[f64], beta: f64, pull: &mut [f64]) -> (f64, f64);
+
+    /// Puts y in its place in `dual`.
+    fn write(&self, dual: &mut Dual);
+}
+
+/// Any part, through its operator and its prox.
+struct General<'p> {
+    envelope: Envelope<'p>,
+    earlier: Vec<f64>,
+    argument: Vec<f64>,
+}
+
+impl Ascent for General<'_> {
+    fn step(&mut self, x: &[f64], beta: f64, pull: &mut [f64]) -> (f64, f64) {
+        let Self { envelope, earlier, argument } = self;
+        for ((centre, earlier), &y) in envelope.centre.iter_mut().zip(earlier.iter_mut()).zip(&envelope.gradient) {
+            *centre = y + beta * (y - std::mem::replace(earlier, y));
+        }
+        envelope.argument(argument, x);
+        envelope.evaluate(argument, 0.0, argument);
+        envelope.pull(pull, &envelope.gradient);
+        let entries = envelope.gradient.iter().zip(&envelope.centre).zip(earlier.iter().zip(&envelope.mu));
+        entries.fold((0.0, 0.0), |sums, ((y, centre), (earlier, mu))| {
+            (sums.0 + mu * (y - centre) * (y - centre), sums.1 + mu * (y - centre) * (y - earlier))
+        })
+    }
+
+    fn write(&self, dual: &mut Dual) {
+        self.envelope.write(dual);
+    }
+}
+
+fn is_separable_square(term: &Term<'_>) -> bool {
+    term.function.kind() == Kind::Square && term.argument.operator.is_selection()
+}
+
+/// A model seen from the dual, with q(x) = Σ (xⱼ − centreⱼ)²/(2 complianceⱼ).
+pub(super) struct DualSplit<'p> {
+    problem: &'p Composite<'p>,
+    centre: Vec<f64>,
+    compliance: Vec<f64>,
+}
+
+impl<'p> DualSplit<'p> {
+    /// There is none unless every variable that is not fixed has a square of its own, and nothing is nested.
+    pub fn new(problem: &'p Composite<'p>) -> Option<Self> {
+        if problem.columns() > problem.variables() || problem.terms.iter().any(Term::is_opaque) {
+            return None;
+        }
+        let (mut curvature, mut centre) = (vec![0.0; problem.variables()], problem.linear.clone());
+        for term in problem.terms.iter().filter(|term| is_separable_square(term)) {
+            for (i, j, a) in term.argument.operator.sparse.entries() {
+                curvature[j] += 2.0 * term.weights[i] * a * a;
+                centre[j] += 2.0 * term.weights[i] * a * term.argument.offset[i];
+            }
+        }
+        for (j, (entry, centre)) in curvature.iter_mut().zip(&mut centre).enumerate() {
+            (*entry, *centre) = match () {
+                () if problem.lower[j] == problem.upper[j] => (0.0, problem.lower[j]),
+                () if entry.is_normal() => (1.0 / *entry, -*centre / *entry),
+                () => return None,
+            };
+        }
+        Some(Self { problem, centre, compliance: curvature })
+    }
+
+    fn dualised(&self) -> impl Iterator<Item = usize> + '_ {
+        (0..self.problem.terms.len()).filter(|&k| !is_separable_square(&self.problem.terms[k]))
+    }
+
+    fn iteration_cost(&self) -> f64 {
+        let (problem, work) = (self.problem, Work::of(self.problem));
+        let mut terms = self.dualised().map(|k| &problem.terms[k]);
+        let is_stencil = problem.matrices.is_empty()
+            && terms.all(|term| stencil::is_likely(&term.argument.operator, term.width()) && stencil::takes(term))
+            && (problem.rows.count() == 0 || stencil::is_likely(&problem.rows.operator, 1));
+        let parts = if is_stencil {
+            cost::ENTRY * problem.stored() as f64
+        } else {
+            work.products + work.proxes + 8.0 * cost::ENTRY * work.rows
+        };
+        cost::ITERATION + parts + 3.0 * cost::ENTRY * problem.variables() as f64
+    }
+
+    pub fn estimate(&self, options: &Options) -> Estimate {
+        let (problem, work) = (self.problem, Work::of(self.problem));
+        // The multipliers of a term are bounded, and the gap falls about as 1/k². Those of constraints are not, and
+        // each row must hold to the tolerance.
+        let is_constrained = problem.rows.count() > 0 || !problem.matrices.is_empty();
+        let iterations = if is_constrained { 10.0 } else { 1.5 } / options.chosen_tolerance().sqrt();
+        Estimate {
+            seconds: cost::SETUP + iterations * self.iteration_cost() + 20.0 * (work.products + work.proxes),
+            bytes: 8.0 * (8.0 * work.rows + 8.0 * problem.variables() as f64),
+            approach: format!("about {iterations:.0} accelerated steps on the dual, which the squares make smooth"),
+        }
+    }
+
+    /// Sets μ by Schur's test, with the inverse lengths of the rows as its weights.
+    fn set_steps(&self, parts: &mut [Envelope<'p>]) {
+        let mut pull = vec![0.0; self.centre.len()];
+        let operators = |parts: &[Envelope<'p>]| {
+            parts
+                .iter()
+                .filter_map(|part| part.operator)
+                .map(|a| (a.stored(), a.rows()))
+                .fold((0, 0), |a, b| (a.0 + b.0, a.1 + b.1))
+        };
+        for part in parts.iter_mut() {
+            let (Some(operator), width) = (part.operator, part.width()) else { continue };
+            part.gradient.fill(0.0);
+            add_row_squares(operator, &mut part.gradient, &self.compliance);
+            level_blocks(&mut part.gradient, width);
+            part.gradient
+                .iter_mut()
+                .for_each(|weight| *weight = if weight.is_normal() { weight.sqrt().recip() } else { 0.0 });
+            operator.add_transposed_magnitude_product(&mut pull, &part.gradient);
+        }
+        pull.iter_mut().zip(&self.compliance).for_each(|(pull, compliance)| *pull *= compliance);
+        for part in parts.iter_mut() {
+            let (Some(operator), width) = (part.operator, part.width()) else { continue };
+            part.mu.fill(0.0);
+            operator.add_magnitude_product(&mut part.mu, &pull);
+            part.mu.iter_mut().zip(&part.gradient).for_each(|(mu, weight)| *mu /= weight);
+            level_blocks(&mut part.mu, width);
+            // Any μ will do for a constant block, and a small one finds its multiplier soonest.
+            let least = part.mu.iter().copied().filter(|mu| mu.is_normal()).fold(1.0, f64::min);
+            part.mu.iter_mut().filter(|mu| !mu.is_normal()).for_each(|mu| *mu = least);
+        }
+        let (stored, rows) = operators(parts);
+        if stored > SHORT_ROWS * rows {
+            let factor = TIGHTENING.1 * self.spectral_norm(parts);
+            if factor > 0.0 && factor < 1.0 {
+                parts.iter_mut().for_each(|part| scale(&mut part.mu, factor));
+            }
+        }
+    }
+
+    /// The largest eigenvalue of Q^(−1/2) Kᵀ μ⁻¹ K Q^(−1/2).
+    fn spectral_norm(&self, parts: &[Envelope<'_>]) -> f64 {
+        let roots: Vec<f64> = self.compliance.iter().map(|compliance| compliance.sqrt()).collect();
+        largest_eigenvalue(roots.len(), TIGHTENING.0, |image, v| {
+            let scaled: Vec<f64> = v.iter().zip(&roots).map(|(v, root)| v * root).collect();
+            for part in parts {
+                let mut z = vec![0.0; part.len()];
+                part.image(&mut z, &scaled);
+                z.iter_mut().zip(&part.mu).for_each(|(z, mu)| *z /= mu);
+                part.pull(image, &z);
+            }
+            image.iter_mut().zip(&roots).for_each(|(entry, root)| *entry *= root);
+        })
+    }
+
+    /// The dualised parts at the driver's start. Adds their Kᵀy to `pull`.
+    fn ascents(&self, driver: &Driver<'_>, pull: &mut [f64]) -> (Vec<Box<dyn Ascent + 'p>>, bool) {
+        let problem = self.problem;
+        let terms = self.dualised().map(|k| Envelope::term(problem, k));
+        let mut parts: Vec<_> = terms.chain(Envelope::constraints(problem)).collect();
+        self.set_steps(&mut parts);
+        let mut are_stencils = true;
+        let ascent = |mut envelope: Envelope<'p>| -> Box<dyn Ascent + 'p> {
+            if let Some(dual) = super::starting_dual(problem, driver) {
+                envelope.read(dual);
+                envelope.pull(pull, &envelope.centre);
+            }
+            if let Some(stencil) = Stencil::new(&envelope) {
+                return Box::new(stencil);
+            }
+            are_stencils = false;
+            envelope.gradient.clone_from(&envelope.centre);
+            Box::new(General { earlier: envelope.centre.clone(), argument: vec![0.0; envelope.len()], envelope })
+        };
+        (parts.into_iter().map(ascent).collect(), are_stencils)
+    }
+
+    pub fn solve(self, driver: &mut Driver<'_>) -> ControlFlow<()> {
+        let problem = self.problem;
+        super::set_budget(driver, PATIENCE, self.iteration_cost());
+        let momentum = driver.options().first_order.momentum.unwrap_or(Momentum::Restarted);
+        let mut primal = Primal::new(&self);
+        let (mut parts, are_stencils) = self.ascents(driver, &mut primal.pull);
+        let mut gate = if are_stencils { Gate::spaced(driver, OFFER_SPACING) } else { Gate::new(driver) };
+        let (mut dual, mut watch) = (Dual::zero(problem), Watch::new(problem, driver));
+        let mut theta = 0.0f64;
+        loop {
+            let beta = super::extrapolation(momentum, &mut theta);
+            primal.respond(&self, beta, (RECENCY / theta).min(1.0));
+            let steps = parts.iter_mut().map(|part| part.step(&primal.x, beta, &mut primal.pull));
+            let (length, progress) = steps.fold((0.0, 0.0), |sums, step| (sums.0 + step.0, sums.1 + step.1));
+            if momentum == Momentum::Restarted && progress < 0.0 {
+                theta = 0.0;
+            }
+            let limit = gate.count(driver, &primal.average, watch.value(&primal.average));
+            let is_over = limit.is_break() || !length.is_finite() || (length == 0.0 && beta == 0.0);
+            if is_over || gate.is_open(length.sqrt()) {
+                let earlier = (problem.rows.count() + problem.matrices.len() > 0).then(|| dual.clone());
+                parts.iter().for_each(|part| part.write(&mut dual));
+                self.write_squares(&mut dual, &primal.pull);
+                gate.offer(driver, &primal.average, &dual, length.sqrt())?;
+                if earlier.is_some_and(|earlier| driver.offer_infeasibility(&difference(&dual, earlier))) || is_over {
+                    return ControlFlow::Break(());
+                }
+            }
+        }
+    }
+
+    /// The multipliers of the squares at x(y), which cancel Kᵀy exactly but at the bounds.
+    fn write_squares(&self, dual: &mut Dual, pull: &[f64]) {
+        let mut x: Vec<f64> = (0..pull.len()).map(|j| self.centre[j] - self.compliance[j] * pull[j]).collect();
+        self.problem.clamp(&mut x);
+        for (term, y) in self.problem.terms.iter().zip(&mut dual.terms).filter(|(term, _)| is_separable_square(term)) {
+            term.argument.apply(y, &x);
+            y.iter_mut().zip(&term.weights).for_each(|(y, weight)| *y *= 2.0 * weight);
+        }
+    }
+}
+
+/// In an infeasible model the multipliers run away along a proof of it.
+fn difference(dual: &Dual, mut earlier: Dual) -> Dual {
+    for (earlier, now) in earlier.parts_mut().zip(dual.parts()) {
+        scale(earlier, -1.0);
+        axpy(earlier, 1.0, now);
+    }
+    earlier
+}
+
+/// The primal side of the iteration.
+struct Primal {
+    /// Kᵀy and Kᵀy⁻.
+    pull: Vec<f64>,
+    earlier_pull: Vec<f64>,
+    /// x(ŷ).
+    x: Vec<f64>,
+    average: Vec<f64>,
+    is_bounded: bool,
+}
+
+impl Primal {
+    fn new(split: &DualSplit<'_>) -> Self {
+        let [pull, earlier_pull, x, average] = [(); 4].map(|()| vec![0.0; split.centre.len()]);
+        let is_bounded = super::is_bounded(split.problem);
+        Self { pull, earlier_pull, x, average, is_bounded }
+    }
+
+    /// Finds x(ŷ), gives it this `share` of the average, and clears `pull` for the next step.
+    fn respond(&mut self, split: &DualSplit<'_>, beta: f64, share: f64) {
+        let n = self.x.len();
+        let (pull, earlier, x, average) =
+            (&self.pull[..n], &mut self.earlier_pull[..n], &mut self.x[..n], &mut self.average[..n]);
+        let (centre, compliance) = (&split.centre[..n], &split.compliance[..n]);
+        let (lower, upper, is_bounded) = (&split.problem.lower[..n], &split.problem.upper[..n], self.is_bounded);
+        vectorised(
+            #[inline(always)]
+            || {
+                for j in 0..n {
+                    let free = centre[j] - compliance[j] * (pull[j] + beta * (pull[j] - earlier[j]));
+                    x[j] = if is_bounded { stencil::clamp(free, lower[j], upper[j]) } else { free };
+                    average[j] += share * (x[j] - average[j]);
+                    earlier[j] = 0.0;
+                }
+            },
+        );
+        std::mem::swap(&mut self.pull, &mut self.earlier_pull);
+    }
+}

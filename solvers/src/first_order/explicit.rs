@@ -1,0 +1,205 @@
+//! The explicit part of a model: its linear objective, and the terms that a method evaluates and differentiates.
+
+use super::cost;
+use super::norms::{add_column_squares, blend};
+use fenchel_core::composite::{Composite, Dual, Evaluation, Target, Term};
+use fenchel_core::function::{Hessian, Kind};
+use fenchel_linalg::vector::{dot, sum_pairs};
+
+/// A term absorbs a variable's residual only if it brings this share of the curvature, or the gap would grow instead.
+const ABSORBING_SHARE: f64 = 1e-3;
+
+/// f, with its gradient at the point last differentiated.
+pub(super) struct Explicit<'p> {
+    /// The model with these terms alone.
+    part: Composite<'p>,
+    /// The place of each of them in the whole model.
+    places: Vec<usize>,
+    /// An entry for each column.
+    pub gradient: Vec<f64>,
+    slopes: Dual,
+}
+
+impl<'p> Explicit<'p> {
+    pub fn new(problem: &Composite<'p>, places: Vec<usize>) -> Self {
+        let mut part = Composite::free(problem.variables());
+        part.terms = places.iter().map(|&k| problem.terms[k].clone()).collect();
+        part.linear.clone_from(&problem.linear);
+        Self { gradient: vec![0.0; part.columns()], slopes: Dual::zero(&part), part, places }
+    }
+
+    pub fn terms(&self) -> &[Term<'p>] {
+        &self.part.terms
+    }
+
+    /// The seconds that two values and a gradient take.
+    pub fn cost(&self) -> f64 {
+        let passes = |term: &Term<'_>| 6.0 * cost::ENTRY * term.argument.rows() as f64;
+        self.terms()
+            .iter()
+            .map(|term| cost::products(&term.argument.operator) + 1.5 * cost::gradient(term) + passes(term))
+            .sum()
+    }
+
+    /// The evaluation at x.
+    pub fn at(&self, x: &[f64]) -> Evaluation {
+        let mut point = Evaluation::new(&self.part);
+        self.evaluate(&mut point, x);
+        point
+    }
+
+    pub fn evaluate(&self, point: &mut Evaluation, x: &[f64]) -> f64 {
+        point.forward(&self.part, x)
+    }
+
+    /// Evaluates at now + β(now − before). The arguments are affine, so without nesting that needs no product.
+    pub fn extrapolate(&self, point: &mut Evaluation, now: &Evaluation, before: &Evaluation, beta: f64) -> f64 {
+        let combine = |out: &mut [f64], now: &[f64], before: &[f64]| {
+            out.iter_mut()
+                .zip(now.iter().zip(before))
+                .for_each(|(out, (now, before))| *out = now + beta * (now - before));
+        };
+        combine(&mut point.columns, &now.columns, &before.columns);
+        if self.terms().iter().any(|term| term.target != Target::Objective) {
+            let x = point.columns[..self.part.variables()].to_vec();
+            return self.evaluate(point, &x);
+        }
+        point.objective = dot(&self.part.linear, &point.columns);
+        for (k, term) in self.terms().iter().enumerate() {
+            combine(&mut point.arguments[k], &now.arguments[k], &before.arguments[k]);
+            term.function.values(&point.arguments[k], &mut point.values[k]);
+            point.objective += dot(&term.weights, &point.values[k]);
+        }
+        point.objective
+    }
+
+    /// The sum of the magnitudes of the value's terms, which bounds its rounding error.
+    pub fn magnitude(&self, point: &Evaluation) -> f64 {
+        let size = |a: &[f64], b: &[f64]| sum_pairs(a, b, |a, b| (a * b).abs());
+        let terms = self.terms().iter().zip(&point.values).map(|(term, values)| size(&term.weights, values));
+        size(&self.part.linear, &point.columns) + terms.sum::<f64>()
+    }
+
+    pub fn differentiate(&mut self, point: &mut Evaluation) {
+        self.gradient.copy_from_slice(&self.part.linear);
+        point.backward(&self.part, 1.0, &mut self.gradient, &mut self.slopes);
+    }
+
+    /// The derivative along d at another point. The gradient stays as it is.
+    pub fn slope(&self, point: &mut Evaluation, d: &[f64]) -> f64 {
+        let (mut gradient, mut slopes) = (self.part.linear.clone(), self.slopes.clone());
+        point.backward(&self.part, 1.0, &mut gradient, &mut slopes);
+        dot(&gradient[..d.len()], d)
+    }
+
+    /// Whether the curvature of some term has no bound, and so must be read at the point.
+    pub fn curvature_varies(&self) -> bool {
+        self.terms().iter().any(|term| term.properties().gradient_lipschitz.is_none())
+    }
+
+    /// About the diagonal of the Hessian in the variables, at the point last differentiated.
+    pub fn curvature(&self, point: &Evaluation) -> Vec<f64> {
+        let mut diagonal = vec![0.0; self.part.columns()];
+        for (k, term) in self.terms().iter().enumerate().rev() {
+            let mut rows = self.row_curvature(k, point);
+            if term.target != Target::Objective {
+                // The curvature of the outer terms comes through the square of this one's slope.
+                let mut slopes = vec![0.0; rows.len()];
+                term.function.subgradients(&point.arguments[k], &term.weights, &mut slopes);
+                let (outer, share) = (&diagonal[term.outputs()], rows.len() / term.outputs().len());
+                (0..rows.len()).for_each(|i| rows[i] += outer[i / share] * slopes[i] * slopes[i]);
+            }
+            add_column_squares(&term.argument.operator, &mut diagonal, &rows);
+        }
+        diagonal.truncate(self.part.variables());
+        diagonal
+    }
+
+    /// The diagonal of the k-th term's Hessian, or its bound where it has one.
+    fn row_curvature(&self, k: usize, point: &Evaluation) -> Vec<f64> {
+        let (term, mut weights) = (&self.terms()[k], Vec::new());
+        term.multipliers(1.0, &self.gradient, &mut weights);
+        let (width, order) = (term.width(), term.width().isqrt());
+        let each = |entry: &dyn Fn(usize, usize) -> f64| {
+            (0..term.argument.rows()).map(|i| entry(i / width, i % width)).collect()
+        };
+        match (term.properties().gradient_lipschitz, term.function.kind()) {
+            (_, Kind::QuadForm(matrix)) => {
+                let mut own = vec![0.0; width];
+                matrix.for_each_entry(|i, j, entry| own[i] += if i == j { entry } else { 0.0 });
+                each(&|block, i| 2.0 * weights[block] * own[i])
+            }
+            (Some(bound), _) => weights.iter().flat_map(|weight| std::iter::repeat_n(weight * bound, width)).collect(),
+            (None, _) => match term.function.hessian(&point.arguments[k], &weights) {
+                Some(Hessian::Diagonal(diagonal)) => diagonal,
+                Some(Hessian::Blocks(blocks)) => each(&|block, i| blocks[(block * width + i) * width + i]),
+                Some(Hessian::DiagonalPlusRankOne { diagonal, vector, scales }) => {
+                    each(&|block, i| diagonal[block * width + i] + scales[block] * vector[block * width + i].powi(2))
+                }
+                Some(Hessian::Sandwich { left, right }) => each(&|block, i| {
+                    let [p, q] = [i / order, i % order].map(|k| block * width + k * (order + 1));
+                    let right = right.as_ref().unwrap_or(&left);
+                    0.5 * (left[p] * right[q] + left[q] * right[p])
+                }),
+                Some(Hessian::Quadratic(_)) | None => each(&|block, _| weights[block]),
+            },
+        }
+    }
+
+    /// The term best placed to absorb a residual, if there is one, and the change of each of its multipliers that
+    /// cancels a unit of residual in that row's variable.
+    ///
+    /// A strictly convex term that reads the variables as they are can do so at a cost to the gap that is only
+    /// quadratic in the residual.
+    pub fn absorber(&self, point: &Evaluation, metric: &[f64]) -> Option<(usize, Vec<f64>)> {
+        let can_absorb = |term: &Term<'_>| {
+            matches!(term.function.kind(), Kind::Square | Kind::NegLogDet | Kind::TraceInverse | Kind::NegEntropy)
+                && term.target == Target::Objective
+                && term.argument.operator.is_selection()
+                && term.argument.operator.sparse.indices.iter().all(|&j| (j as usize) < metric.len())
+        };
+        let k = (0..self.places.len())
+            .filter(|&k| can_absorb(&self.terms()[k]))
+            .max_by_key(|&k| self.terms()[k].argument.rows())?;
+        let (operator, rows) = (&self.terms()[k].argument.operator, self.row_curvature(k, point));
+        let mut own = vec![0.0; self.part.columns()];
+        add_column_squares(operator, &mut own, &rows);
+        let share = |(i, j, a): (usize, usize, f64)| {
+            if own[j] >= ABSORBING_SHARE * metric[j] && own[j].is_normal() { a * rows[i] / own[j] } else { 0.0 }
+        };
+        Some((k, operator.sparse.entries().map(share).collect()))
+    }
+
+    /// Gives the multipliers of the point last differentiated this share of those in `dual`.
+    pub fn blend_into(&self, dual: &mut Dual, share: f64) {
+        self.places.iter().zip(&self.slopes.terms).for_each(|(&k, y)| blend(&mut dual.terms[k], share, y));
+    }
+
+    /// Writes the multipliers of the point last differentiated, less what the absorber takes of `residual`.
+    pub fn write(&self, dual: &mut Dual, absorber: Option<&(usize, Vec<f64>)>, residual: impl Fn(usize) -> f64) {
+        self.blend_into(dual, 1.0);
+        if let Some((k, shares)) = absorber {
+            let (y, entries) = (&mut dual.terms[self.places[*k]], self.terms()[*k].argument.operator.sparse.entries());
+            entries.zip(shares).for_each(|((i, j, _), share)| y[i] -= share * residual(j));
+        }
+    }
+
+    /// A point inside the domains, near x. Each term with a domain, in turn, moves the variables that it reads as they
+    /// are to its prox.
+    pub fn enter_domain(&self, x: &mut [f64]) {
+        for term in
+            self.terms().iter().filter(|term| !term.properties().finite && term.argument.operator.is_selection())
+        {
+            let (sparse, offset) = (&term.argument.operator.sparse, &term.argument.offset);
+            let (mut columns, mut z) = (x.to_vec(), vec![0.0; offset.len()]);
+            columns.resize(self.part.columns(), 0.0);
+            term.argument.apply(&mut z, &columns);
+            term.function.prox(&mut z, &vec![1.0; term.blocks()]);
+            let length = x.len();
+            sparse
+                .entries()
+                .filter(|&(_, j, a)| j < length && a != 0.0)
+                .for_each(|(i, j, a)| x[j] = (z[i] - offset[i]) / a);
+        }
+    }
+}

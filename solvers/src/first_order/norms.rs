@@ -1,0 +1,129 @@
+//! Norms of an operator, of its rows and of its columns, for step sizes and diagonal scalings.
+
+use fenchel_core::composite::Term;
+use fenchel_core::operator::Operator;
+use fenchel_linalg::Threads;
+use fenchel_linalg::vector::{norm_inf, norm2, scale, sum_pairs, vectorised};
+
+/// rowsᵢ ← rowsᵢ + Σⱼ aᵢⱼ² columnsⱼ.
+pub(super) fn add_row_squares(operator: &Operator, rows: &mut [f64], columns: &[f64]) {
+    operator.sparse.add_product(rows, columns, Threads::current(), |a| a * a);
+    for block in &operator.dense {
+        let rows = &mut rows[block.rows.clone()];
+        for (j, &weight) in columns[block.columns.clone()].iter().enumerate() {
+            let entries = block.column(j).iter().zip(&block.row_scale).map(|(a, scale)| a * scale);
+            vectorised(
+                #[inline(always)]
+                || rows.iter_mut().zip(entries).for_each(|(sum, a)| *sum += weight * a * a),
+            );
+        }
+    }
+}
+
+/// columnsⱼ ← columnsⱼ + Σᵢ aᵢⱼ² rowsᵢ.
+pub(super) fn add_column_squares(operator: &Operator, columns: &mut [f64], rows: &[f64]) {
+    operator.sparse.add_transposed_product(columns, rows, Threads::current(), |a| a * a);
+    for block in &operator.dense {
+        let weights: Vec<f64> = rows[block.rows.clone()].iter().zip(&block.row_scale).map(|(w, s)| w * s * s).collect();
+        for (j, sum) in columns[block.columns.clone()].iter_mut().enumerate() {
+            *sum += vectorised(
+                #[inline(always)]
+                || sum_pairs(block.column(j), &weights, |a, weight| weight * a * a),
+            );
+        }
+    }
+}
+
+/// The k-th of a fixed sequence of numbers in (−1, 1) that follows no pattern that data could share.
+pub(super) fn scattered(k: usize) -> f64 {
+    let bits = (k as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    (bits ^ (bits >> 29)).wrapping_mul(0xbf58_476d_1ce4_e5b9) as i64 as f64 / i64::MAX as f64
+}
+
+/// The largest eigenvalue of a positive semidefinite map, from below, by power iterations.
+/// `apply(image, v)` adds the map of v to `image`.
+pub(super) fn largest_eigenvalue(order: usize, iterations: usize, mut apply: impl FnMut(&mut [f64], &[f64])) -> f64 {
+    let (mut v, mut image): (Vec<f64>, _) = ((0..order).map(scattered).collect(), vec![0.0; order]);
+    let mut length = norm2(&v);
+    for _ in 0..iterations {
+        if length == 0.0 {
+            break;
+        }
+        scale(&mut v, 1.0 / length);
+        image.fill(0.0);
+        apply(&mut image, &v);
+        length = norm2(&image);
+        std::mem::swap(&mut v, &mut image);
+    }
+    length
+}
+
+/// Squares of norms of a term's operator, with its blocks weighted and its columns multiplied by their sizes.
+pub(super) struct Norms<'a> {
+    pub term: &'a Term<'a>,
+    pub sizes: &'a [f64],
+}
+
+impl Norms<'_> {
+    fn row_weights(&self) -> Vec<f64> {
+        self.term.weights.iter().flat_map(|&weight| std::iter::repeat_n(weight, self.term.width())).collect()
+    }
+
+    /// Σ wⱼ times the largest of the `squares` in block j.
+    fn over_blocks(&self, squares: &[f64]) -> f64 {
+        squares.chunks_exact(self.term.width()).zip(&self.term.weights).map(|(block, w)| w * norm_inf(block)).sum()
+    }
+
+    /// From ℓ₂ to ℓ₂, estimated from below.
+    pub fn spectral(&self, iterations: usize) -> f64 {
+        let (operator, weights) = (&self.term.argument.operator, self.row_weights());
+        let times = |v: &mut [f64], factors: &[f64]| v.iter_mut().zip(factors).for_each(|(v, factor)| *v *= factor);
+        largest_eigenvalue(self.sizes.len(), iterations, |image, v| {
+            let (mut v, mut z) = (v.to_vec(), vec![0.0; weights.len()]);
+            times(&mut v, self.sizes);
+            operator.add_product(&mut z, &v);
+            times(&mut z, &weights);
+            operator.add_transposed_product(image, &z);
+            times(image, self.sizes);
+        })
+    }
+
+    /// From ℓ₁ to ℓ₂.
+    pub fn columns(&self) -> f64 {
+        let mut squares = vec![0.0; self.sizes.len()];
+        add_column_squares(&self.term.argument.operator, &mut squares, &self.row_weights());
+        squares.iter().zip(self.sizes).fold(0.0, |most, (square, size)| most.max(square * size * size))
+    }
+
+    /// From ℓ₂ to ℓ∞ on each block.
+    pub fn rows(&self) -> f64 {
+        let mut squares = vec![0.0; self.term.argument.rows()];
+        let sizes: Vec<f64> = self.sizes.iter().map(|size| size * size).collect();
+        add_row_squares(&self.term.argument.operator, &mut squares, &sizes);
+        self.over_blocks(&squares)
+    }
+
+    /// From ℓ₁ to ℓ∞ on each block.
+    pub fn entries(&self) -> f64 {
+        let mut squares = vec![0.0f64; self.term.argument.rows()];
+        self.term.argument.operator.for_each_entry(|i, j, a| squares[i] = squares[i].max((a * self.sizes[j]).powi(2)));
+        self.over_blocks(&squares)
+    }
+}
+
+/// Gives `latest` this share of the average.
+pub(super) fn blend(average: &mut [f64], share: f64, latest: &[f64]) {
+    let entries = average.iter_mut().zip(latest);
+    entries.for_each(|(average, &latest)| {
+        *average = if share == 1.0 { latest } else { *average + share * (latest - *average) }
+    });
+}
+
+/// Replaces each entry by the largest in its block.
+pub(super) fn level_blocks(entries: &mut [f64], width: usize) {
+    if width > 1 {
+        for block in entries.chunks_exact_mut(width) {
+            block.fill(block.iter().fold(0.0, |most, entry| entry.max(most)));
+        }
+    }
+}

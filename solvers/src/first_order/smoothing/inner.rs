@@ -1,0 +1,174 @@
+//! The smoothed model, and one step of its minimisation.
+
+use super::memory::Memory;
+use super::scaling::Scaling;
+use super::search::{Found, search};
+use crate::first_order::envelope::Envelope;
+use fenchel_core::composite::{Composite, Dual, Evaluation};
+use fenchel_core::driver::Driver;
+use fenchel_linalg::vector::{axpy, dot, norm_inf};
+
+/// The fewest and the most steps remembered. Between them, the memory costs about as much as the products.
+const MEMORY: (usize, usize) = (6, 40);
+/// Any iteration costs as much as products with this many entries.
+const OVERHEAD_ENTRIES: usize = 20_000;
+
+/// The number of steps remembered on this problem.
+pub(super) fn memory_length(problem: &Composite<'_>) -> usize {
+    (problem.stored().max(OVERHEAD_ENTRIES) / (4 * problem.columns().max(1))).clamp(MEMORY.0, MEMORY.1)
+}
+
+/// cᵀv plus the envelopes of all the parts, at a point v.
+pub(super) struct Smoothed<'p> {
+    problem: &'p Composite<'p>,
+    pub parts: Vec<Envelope<'p>>,
+    pub scaling: Scaling,
+    /// v.
+    pub point: Vec<f64>,
+    /// The direction of the latest step.
+    pub direction: Vec<f64>,
+    /// Each part's argument at v.
+    arguments: Vec<Vec<f64>>,
+    /// The change of each argument along the direction.
+    images: Vec<Vec<f64>>,
+    gradient: Vec<f64>,
+    earlier_gradient: Vec<f64>,
+    /// Zero for a fixed variable, which therefore never moves.
+    preconditioner: Vec<f64>,
+    memory: Memory,
+}
+
+impl<'p> Smoothed<'p> {
+    /// The model smoothed around the driver's start.
+    pub fn new(problem: &'p Composite<'p>, driver: &Driver<'_>) -> Self {
+        let terms = (0..problem.terms.len()).map(|k| Envelope::term(problem, k));
+        let mut parts: Vec<_> = terms.chain(Envelope::constraints(problem)).chain(Envelope::bounds(problem)).collect();
+        let mut point = crate::first_order::starting_point(problem, driver);
+        if problem.columns() > problem.variables() {
+            let mut evaluation = Evaluation::new(problem);
+            evaluation.forward(problem, &point);
+            point = evaluation.columns.iter().map(|&v| if v.is_finite() { v } else { 0.0 }).collect();
+        }
+        if let Some(dual) = crate::first_order::starting_dual(problem, driver) {
+            centre_on(&mut parts, problem, dual, &point);
+        }
+        let images: Vec<Vec<f64>> = parts.iter().map(|part| vec![0.0; part.len()]).collect();
+        let mut arguments = images.clone();
+        parts.iter().zip(&mut arguments).for_each(|(part, z)| part.argument(z, &point));
+        let (sizes, geometry) = (crate::first_order::natural_sizes(driver), driver.options().first_order.geometry);
+        let scaling = Scaling::new(&mut parts, &arguments, &problem.linear, sizes, geometry);
+        let [direction, gradient, earlier_gradient, preconditioner] = [(); 4].map(|()| vec![0.0; point.len()]);
+        let memory = Memory::new(memory_length(problem));
+        let mut smoothed = Self {
+            problem,
+            parts,
+            scaling,
+            point,
+            direction,
+            arguments,
+            images,
+            gradient,
+            earlier_gradient,
+            preconditioner,
+            memory,
+        };
+        smoothed.restart();
+        smoothed.evaluate();
+        smoothed
+    }
+
+    /// The variables.
+    pub fn variables(&self) -> &[f64] {
+        &self.point[..self.problem.variables()]
+    }
+
+    /// Forgets the momentum, and fits the preconditioner to the present μ.
+    pub fn restart(&mut self) {
+        self.memory.restart();
+        self.preconditioner = self.scaling.preconditioner(&self.parts);
+        let bounds = self.problem.lower.iter().zip(&self.problem.upper);
+        self.preconditioner.iter_mut().zip(bounds).filter(|(_, (l, u))| l == u).for_each(|(entry, _)| *entry = 0.0);
+        // The arguments are updated step by step, and gather rounding errors.
+        self.parts.iter().zip(&mut self.arguments).for_each(|(part, z)| part.argument(z, &self.point));
+    }
+
+    /// Finds the gradient afresh, after a change of a centre or of μ.
+    pub fn evaluate(&mut self) {
+        self.parts.iter_mut().zip(&self.arguments).for_each(|(part, z)| part.evaluate(z, 0.0, z));
+        self.gather();
+    }
+
+    fn gather(&mut self) {
+        self.gradient.copy_from_slice(&self.problem.linear);
+        self.parts.iter().for_each(|part| part.pull(&mut self.gradient, &part.gradient));
+    }
+
+    /// Takes one quasi-Newton step, at the cost of one product with each operator and one with its transpose.
+    pub fn step(&mut self) -> Found {
+        self.memory.direction(&mut self.direction, &self.gradient, &self.preconditioner);
+        let first = dot(&self.gradient, &self.direction);
+        if !(first < 0.0 && first.is_finite()) {
+            self.memory = Memory::new(memory_length(self.problem));
+            return Found::Nothing;
+        }
+        self.parts.iter().zip(&mut self.images).for_each(|(part, image)| part.image(image, &self.direction));
+        let linear = dot(&self.problem.linear, &self.direction);
+        let found = search(first, |alpha| {
+            let lines = self.arguments.iter().zip(&self.images);
+            self.parts.iter_mut().zip(lines).fold(linear, |slope, (part, (z, image))| {
+                part.evaluate(z, alpha, image);
+                slope + part.slope(image)
+            })
+        });
+        let (Found::Step(alpha) | Found::Endless(alpha)) = found else {
+            self.memory = Memory::new(memory_length(self.problem));
+            return found;
+        };
+        axpy(&mut self.point, alpha, &self.direction);
+        self.arguments.iter_mut().zip(&self.images).for_each(|(z, image)| axpy(z, alpha, image));
+        std::mem::swap(&mut self.gradient, &mut self.earlier_gradient);
+        self.gather();
+        self.memory.record(alpha, &self.direction, &self.earlier_gradient, &self.gradient, &self.preconditioner);
+        found
+    }
+
+    /// The length of the gradient, in the preconditioner's norm.
+    pub fn gradient_norm(&self) -> f64 {
+        self.gradient.iter().zip(&self.preconditioner).map(|(g, p)| p * g * g).sum::<f64>().sqrt()
+    }
+
+    /// The distance from `origin`, in the norm dual to the preconditioner's.
+    pub fn distance(&self, origin: &[f64]) -> f64 {
+        let moves = self.point.iter().zip(origin).map(|(v, origin)| v - origin).zip(&self.preconditioner);
+        moves.map(|(d, &p)| if p > 0.0 { d * d / p } else { 0.0 }).sum::<f64>().sqrt()
+    }
+
+    /// Whether nothing has overflowed.
+    pub fn is_finite(&self) -> bool {
+        norm_inf(&self.point).is_finite() && norm_inf(&self.gradient).is_finite()
+    }
+
+    /// Writes the multipliers, which are the gradients of the envelopes.
+    pub fn multipliers<'d>(&self, dual: &'d mut Dual) -> &'d Dual {
+        self.parts.iter().for_each(|part| part.write(dual));
+        dual
+    }
+}
+
+/// Takes the centres from `dual`. Those of the outputs and of the active bounds cancel the Lagrangian's gradient.
+fn centre_on(parts: &mut [Envelope<'_>], problem: &Composite<'_>, dual: &Dual, v: &[f64]) {
+    let mut gradient = problem.linear.clone();
+    for part in parts.iter_mut() {
+        part.read(dual);
+        part.pull(&mut gradient, &part.centre);
+    }
+    for (j, g) in gradient.iter_mut().enumerate().take(problem.variables()) {
+        let (near, far) = (v[j] - problem.lower[j], problem.upper[j] - v[j]);
+        let is_pressed = if *g > 0.0 { near.is_finite() && near <= far } else { far.is_finite() && far <= near };
+        *g = if is_pressed { *g } else { 0.0 };
+    }
+    for part in parts {
+        let rows = part.rows();
+        part.centre[rows..].iter_mut().zip(&gradient[part.picked.clone()]).for_each(|(y, g)| *y = -g);
+    }
+}

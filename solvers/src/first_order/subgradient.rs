@@ -1,0 +1,201 @@
+//! The projected subgradient method, and mirror descent.
+//!
+//! **Problem.** Terms that are finite everywhere, on a [region](super::region).
+//!
+//! **Step.** x⁺ is the projection of x − tg, or on simplices x⁺ ∝ x exp(−tg). By default t = r/√Σ‖g‖², where r is the
+//! farthest that x has been from its start, or for mirror descent the entropy's radius.
+//!
+//! **Stop.** The average of the subgradients is the slope of an affine minorant, whose least value on the region bounds
+//! the optimum. The certificate judges the average of the points, and the best of them, against it. The k-th of each
+//! has the weight k.
+
+use super::cost;
+use super::explicit::Explicit;
+use super::gate::{Gate, Runaway};
+use super::region::Region;
+use fenchel_core::composite::{Composite, Dual, Evaluation, Target};
+use fenchel_core::driver::Driver;
+use fenchel_core::options::first_order::StepRule;
+use fenchel_core::plan::{Estimate, Refusal};
+use fenchel_core::{Error, Method, Options};
+use fenchel_linalg::vector::{norm_inf, sum_pairs};
+use std::ops::ControlFlow;
+
+/// The iteration limit when the user sets none. The error falls only as 1/√k.
+const PATIENCE: usize = 5_000_000;
+/// The first step has this length in natural sizes. One that is too short grows quickly.
+const FIRST_STEP: f64 = 0.1;
+/// A start on the edge of a simplex is moved inside by this share, since mirror descent never leaves a face.
+const INSIDE: f64 = 1e-6;
+
+/// A model, as a subgradient method sees it.
+pub(super) struct Subgradient<'p> {
+    problem: &'p Composite<'p>,
+    explicit: Explicit<'p>,
+    region: Region<'p>,
+    is_mirrored: bool,
+}
+
+/// The choice of t.
+struct Stepper {
+    rule: Option<StepRule>,
+    /// r.
+    radius: f64,
+    /// √Σ‖g‖².
+    gradients: f64,
+}
+
+impl Stepper {
+    /// t for the k-th step, from a point with this value and a subgradient of this norm.
+    fn step(&mut self, k: usize, value: f64, norm: f64, tolerance: f64) -> f64 {
+        self.gradients = self.gradients.hypot(norm);
+        match self.rule {
+            Some(StepRule::Constant(length)) => length / norm,
+            Some(StepRule::Diminishing(length)) => length / (norm * (k as f64).sqrt()),
+            Some(StepRule::Polyak(optimum)) if value - optimum > 0.1 * tolerance * optimum.abs().max(tolerance) => {
+                (value - optimum) / norm / norm
+            }
+            // Polyak's steps vanish at the optimum, and the proof of it needs the subgradients from all around.
+            _ => {
+                self.rule = None;
+                self.radius / self.gradients
+            }
+        }
+    }
+}
+
+/// What the certificate is shown.
+struct Evidence {
+    average: Vec<f64>,
+    gradient: Vec<f64>,
+    dual: Dual,
+    best: (f64, Vec<f64>),
+}
+
+impl<'p> Subgradient<'p> {
+    pub fn new(problem: &'p Composite<'p>, method: Method) -> Result<Self, Refusal> {
+        super::refuse_black_boxes(problem)?;
+        let (region, is_mirrored) = (Region::new(problem)?, method == Method::MirrorDescent);
+        if is_mirrored && !region.is_all_simplices() {
+            return Err(Refusal("it needs every variable in a simplex, and no other constraint or domain".into()));
+        }
+        Ok(Self { problem, explicit: Explicit::new(problem, region.rest.clone()), region, is_mirrored })
+    }
+
+    fn iteration_cost(&self) -> f64 {
+        cost::ITERATION + self.explicit.cost() + self.region.simple.cost()
+    }
+
+    pub fn estimate(&self, options: &Options) -> Estimate {
+        let (iterations, work) = (100.0 / options.chosen_tolerance().powi(2), cost::Work::of(self.problem));
+        Estimate {
+            seconds: cost::SETUP + iterations * self.iteration_cost(),
+            bytes: 8.0 * (8.0 * work.rows + 12.0 * self.problem.columns() as f64),
+            approach: format!("about {iterations:.0e} subgradient steps, with averaging"),
+        }
+    }
+
+    pub fn solve(mut self, driver: &mut Driver<'_>) -> Result<(), Error> {
+        let _ = self.run(driver);
+        Ok(())
+    }
+
+    fn run(&mut self, driver: &mut Driver<'_>) -> ControlFlow<()> {
+        let (problem, n) = (self.problem, self.problem.variables());
+        super::set_budget(driver, PATIENCE, self.iteration_cost());
+        let natural = self.region.steps(&super::natural_sizes(driver));
+        let mut stepper = self.stepper(driver.options(), &natural);
+        let metric = if stepper.rule.is_some() { self.region.steps(&vec![1.0; n]) } else { natural.clone() };
+        let (mut x, mut logits) = self.start(&metric, driver)?;
+        let (origin, mut steps, mut point) = (x.clone(), metric.clone(), Evaluation::new(problem));
+        let dual = Dual::zero(problem);
+        let mut evidence = Evidence { average: x.clone(), gradient: x.clone(), dual, best: (f64::INFINITY, x.clone()) };
+        let (mut gate, mut runaway, mut own) = (Gate::new(driver), Runaway::default(), self.explicit.at(&x));
+        for k in 1usize.. {
+            let value = self.evaluate(&mut own, &mut point, &x);
+            let gradient = &self.explicit.gradient[..n];
+            let norm = match self.region.simplices.as_ref().filter(|_| self.is_mirrored) {
+                Some(simplices) => simplices.dual_norm(gradient),
+                None => sum_pairs(gradient, &metric, |g, step| step * g * g).sqrt(),
+            };
+            let is_last = !(norm > 0.0 && norm.is_finite() && value.is_finite());
+            evidence.add(&self.explicit, &x, value, if norm == 0.0 { 1.0 } else { 2.0 / (k + 1) as f64 });
+            let (limit, measure) = (gate.count(driver, &x, value), (k as f64).sqrt().recip());
+            if is_last || limit.is_break() || gate.is_open(measure) {
+                self.region.price(&mut evidence.dual, &evidence.gradient, &x, &natural);
+                driver.offer(&evidence.best.1, &evidence.dual);
+                gate.offer(driver, &evidence.average, &evidence.dual, measure)?;
+            }
+            if is_last || limit.is_break() {
+                break;
+            }
+            let step = stepper.step(k, value, norm, driver.tolerance());
+            if let Some(simplices) = self.region.simplices.as_mut().filter(|_| self.is_mirrored) {
+                simplices.descend(&mut logits, step, gradient, &mut x);
+                continue;
+            }
+            for j in 0..n {
+                steps[j] = step * metric[j];
+                x[j] -= steps[j] * gradient[j];
+            }
+            self.region.simple.prox(&mut x, &steps);
+            let distance: f64 = (0..n).map(|j| (x[j] - origin[j]).powi(2) / metric[j]).sum();
+            stepper.radius = stepper.radius.max(distance.sqrt());
+            runaway.watch(&x, driver)?;
+        }
+        ControlFlow::Break(())
+    }
+
+    fn stepper(&self, options: &Options, natural: &[f64]) -> Stepper {
+        let rule = match options.first_order.step_rule {
+            Some(StepRule::Polyak(value)) => Some(StepRule::Polyak(self.problem.origin.sense.factor() * value)),
+            rule => rule,
+        };
+        let radius = match &self.region.simplices {
+            Some(simplices) if self.is_mirrored => simplices.depth().sqrt(),
+            _ if rule.is_some() => FIRST_STEP * norm_inf(natural).sqrt(),
+            _ => FIRST_STEP,
+        };
+        Stepper { rule, radius, gradients: 0.0 }
+    }
+
+    /// A feasible start, with its logits for mirror descent.
+    fn start(&mut self, metric: &[f64], driver: &mut Driver<'_>) -> ControlFlow<(), (Vec<f64>, Vec<f64>)> {
+        let (mut x, mut logits) = (super::starting_point(self.problem, driver), Vec::new());
+        match self.region.simplices.as_mut().filter(|_| self.is_mirrored) {
+            Some(simplices) => {
+                logits.extend(
+                    x.iter().zip(&simplices.vertices).map(|(x, top)| (x / top + INSIDE / metric.len() as f64).ln()),
+                );
+                simplices.descend(&mut logits, 0.0, metric, &mut x);
+            }
+            None => self.region.simple.enter(&mut x, metric, driver)?,
+        }
+        ControlFlow::Continue((x, logits))
+    }
+
+    /// Finds a subgradient of the explicit terms at x, and returns the whole objective.
+    fn evaluate(&mut self, own: &mut Evaluation, whole: &mut Evaluation, x: &[f64]) -> f64 {
+        let problem = self.problem;
+        let value = problem.constant + self.explicit.evaluate(own, x);
+        self.explicit.differentiate(own);
+        let has_cost = |k: usize| {
+            let term = &problem.terms[k];
+            term.target == Target::Objective || norm_inf(&problem.linear[term.outputs()]) > 0.0
+        };
+        if self.region.simple.terms().any(has_cost) { whole.forward(problem, x) } else { value }
+    }
+}
+
+impl Evidence {
+    /// Gives the latest point and its subgradient this share of the averages.
+    fn add(&mut self, explicit: &Explicit<'_>, x: &[f64], value: f64, share: f64) {
+        super::norms::blend(&mut self.average, share, x);
+        super::norms::blend(&mut self.gradient, share, &explicit.gradient);
+        explicit.blend_into(&mut self.dual, share);
+        if value < self.best.0 {
+            self.best.0 = value;
+            self.best.1.copy_from_slice(x);
+        }
+    }
+}
