@@ -5,6 +5,7 @@ pub mod bundle;
 #[doc(hidden)]
 pub mod expansion;
 pub mod first_order;
+mod macros;
 pub mod newton;
 pub mod oracle;
 mod problem;
@@ -15,12 +16,11 @@ pub use fenchel_core::driver::{Progress, Record, Status};
 pub use fenchel_core::error::{Condition, Runaway};
 pub use fenchel_core::plan::Plan;
 pub use fenchel_core::{Error, Method, Options};
-pub use fenchel_macros::*;
 pub use report::{Multipliers, Report};
 pub use {nalgebra, nalgebra_sparse};
 
 /// Everything that writing and solving a model needs.
 pub mod prelude {
     pub use crate::{Error, Method, Options, Status};
-    pub use fenchel_macros::*;
+    pub use crate::macros::*;
 }

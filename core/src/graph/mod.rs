@@ -3,13 +3,20 @@
 //! Recording never fails and checks nothing. Lowering the graph checks everything, and is done again when a
 //! parameter changes. Each node refers only to earlier ones, so nothing that reads the graph needs recursion.
 
+mod builder;
 mod data;
+mod datum;
+mod indices;
+mod sparse;
 
+pub use builder::Builder;
 pub use data::{Data, Select, Shape};
+pub use datum::Datum;
+pub use fenchel_rules::Atom;
+pub use indices::{Integer, Probe, Selector};
 
 use crate::function::Function;
 use crate::site::At;
-use fenchel_rules::Atom;
 use std::sync::Arc;
 
 /// A node of the graph.

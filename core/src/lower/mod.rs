@@ -44,6 +44,10 @@ pub enum Purpose {
 
 /// Lowers and checks a graph.
 pub fn lower<'a>(graph: &Graph<'a>, purpose: Purpose) -> Result<Composite<'a>, Error> {
+    evaluate_all(graph, purpose)?.finish()
+}
+
+fn evaluate_all<'g, 'a>(graph: &'g Graph<'a>, purpose: Purpose) -> Result<Lowering<'g, 'a>, Error> {
     let mut lowering = Lowering::new(graph, purpose)?;
     for (index, (op, site)) in graph.nodes.iter().enumerate() {
         (lowering.node, lowering.site) = (Node(index), site);
@@ -51,7 +55,22 @@ pub fn lower<'a>(graph: &Graph<'a>, purpose: Purpose) -> Result<Composite<'a>, E
         lowering.record(op, value)?;
         operands(op, |node| lowering.release(node));
     }
-    lowering.finish()
+    Ok(lowering)
+}
+
+/// The value of a node that is computed from data alone.
+pub(crate) fn evaluate_data(graph: &Graph<'_>, node: Node) -> Result<Data, Error> {
+    let mut needed = vec![false; node.0 + 1];
+    needed[node.0] = true;
+    let mut part = Graph { nodes: vec![(Op::Data(Data::Scalar(0.0)), Site::INTERNAL); node.0 + 1], ..Graph::default() };
+    for index in (0..=node.0).rev() {
+        if needed[index] {
+            operands(&graph.nodes[index].0, |operand| needed[operand.0] = true);
+            part.nodes[index] = graph.nodes[index].clone();
+        }
+    }
+    let value = evaluate_all(&part, Purpose::Model)?.constant(node).cloned();
+    value.ok_or_else(|| Error::invalid(graph.nodes[node.0].1, "must be data, and holds a variable"))
 }
 
 /// What a node comes to.

@@ -1,0 +1,241 @@
+//! The Rust types that a model accepts as data, and how it copies them.
+
+use super::{Data, Select, Shape};
+use nalgebra::{Dim, Matrix, RawStorage};
+use std::{borrow::Cow, collections::VecDeque, rc::Rc, sync::Arc};
+
+/// A copy of some data, or the end of a sentence on why there is none.
+pub type Copied = Result<Data, String>;
+
+/// A Rust value that a model can copy as a scalar, a vector or a matrix.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be used as data in a model",
+    label = "not a number, a vector or a matrix",
+    note = "data may be a float, an integer, a slice, an array or a `Vec` of numbers, a nalgebra vector, matrix or \
+            view, or a `nalgebra_sparse` matrix, by value or by reference"
+)]
+pub trait Datum {
+    /// All of it.
+    fn copy(&self) -> Copied;
+
+    /// The part that one index or two select, at a cost that does not depend on the rest.
+    fn pick(&self, first: &Select, second: Option<&Select>) -> Copied;
+}
+
+/// A primitive number.
+#[diagnostic::on_unimplemented(message = "`{Self}` is not a number that a model can use")]
+pub trait Number: Copy {
+    /// The nearest `f64`.
+    fn to_f64(self) -> f64;
+
+    /// A copy of many. It is not generic, so an unoptimised caller still gets the speed of a `memcpy`.
+    fn to_vec(numbers: &[Self]) -> Vec<f64>;
+}
+
+/// An item of a list that is data: a number, or one row of a matrix.
+#[diagnostic::on_unimplemented(
+    message = "a list of `{Self}` cannot be used as data in a model",
+    label = "not a vector or a matrix",
+    note = "a list is data if it holds numbers, or rows of numbers; otherwise use its items one by one, as in `list[i]`"
+)]
+pub trait Item: Sized {
+    /// Whether it is a row.
+    const IS_ROW: bool;
+
+    /// The number of its entries.
+    fn width(&self) -> usize;
+
+    /// One of its entries.
+    fn entry(&self, column: usize) -> f64;
+
+    /// The entries of a list of items of this width, by columns.
+    fn by_columns(items: &[Self], width: usize) -> Vec<f64> {
+        (0..width).flat_map(|j| items.iter().map(move |item| item.entry(j))).collect()
+    }
+}
+
+macro_rules! numbers {
+    ($($number:ty)+) => {$(
+        #[diagnostic::do_not_recommend]
+        impl Number for $number {
+            fn to_f64(self) -> f64 {
+                self as f64
+            }
+
+            fn to_vec(numbers: &[Self]) -> Vec<f64> {
+                numbers.iter().map(|number| number.to_f64()).collect()
+            }
+        }
+
+        #[diagnostic::do_not_recommend]
+        impl Item for $number {
+            const IS_ROW: bool = false;
+
+            fn width(&self) -> usize {
+                1
+            }
+
+            fn entry(&self, _: usize) -> f64 {
+                self.to_f64()
+            }
+
+            fn by_columns(items: &[Self], _: usize) -> Vec<f64> {
+                Number::to_vec(items)
+            }
+        }
+
+        #[diagnostic::do_not_recommend]
+        impl Datum for $number {
+            fn copy(&self) -> Copied {
+                Ok(Data::Scalar(self.to_f64()))
+            }
+
+            fn pick(&self, first: &Select, second: Option<&Select>) -> Copied {
+                pick_dense(Shape::Scalar, first, second, &|_, _| self.to_f64())
+            }
+        }
+    )+};
+}
+
+numbers!(f64 f32 i8 i16 i32 i64 i128 isize u8 u16 u32 u64 u128 usize);
+
+#[diagnostic::do_not_recommend]
+impl<T: Item> Item for &T {
+    const IS_ROW: bool = T::IS_ROW;
+
+    fn width(&self) -> usize {
+        T::width(self)
+    }
+
+    fn entry(&self, column: usize) -> f64 {
+        T::entry(self, column)
+    }
+}
+
+macro_rules! rows {
+    ($([$($generics:tt)*] $row:ty,)+) => {$(
+        #[diagnostic::do_not_recommend]
+        impl<T: Number, $($generics)*> Item for $row {
+            const IS_ROW: bool = true;
+
+            fn width(&self) -> usize {
+                self.len()
+            }
+
+            fn entry(&self, column: usize) -> f64 {
+                self[column].to_f64()
+            }
+        }
+    )+};
+}
+
+rows!([] Vec<T>, [] &[T], [const N: usize] [T; N],);
+
+fn list_shape<T: Item>(items: &[T]) -> Shape {
+    if T::IS_ROW { Shape::Matrix(items.len(), items.first().map_or(0, T::width)) } else { Shape::Vector(items.len()) }
+}
+
+fn check_row<T: Item>(items: &[T], row: usize) -> Result<(), String> {
+    match (items[0].width(), items[row].width()) {
+        (first, found) if first == found => Ok(()),
+        (first, found) => Err(format!("has {first} entries in row 0, but {found} in row {row}")),
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Item> Datum for [T] {
+    fn copy(&self) -> Copied {
+        if T::IS_ROW {
+            (0..self.len()).try_for_each(|row| check_row(self, row))?;
+        }
+        let shape = list_shape(self);
+        Ok(Data::dense(shape, T::by_columns(self, shape.sides().1)))
+    }
+
+    fn pick(&self, first: &Select, second: Option<&Select>) -> Copied {
+        if T::IS_ROW {
+            let rows = if second.is_some() { first } else { &Select::Range(None, None) };
+            rows.resolve(self.len())?.into_iter().try_for_each(|row| check_row(self, row))?;
+        }
+        pick_dense(list_shape(self), first, second, &|i, j| self[i].entry(j))
+    }
+}
+
+macro_rules! forward {
+    ($([$($generics:tt)*] $holder:ty, |$this:ident| $inner:expr;)+) => {$(
+        #[diagnostic::do_not_recommend]
+        impl<$($generics)*> Datum for $holder {
+            fn copy(&self) -> Copied {
+                let $this = self;
+                Datum::copy($inner)
+            }
+
+            fn pick(&self, first: &Select, second: Option<&Select>) -> Copied {
+                let $this = self;
+                Datum::pick($inner, first, second)
+            }
+        }
+    )+};
+}
+
+forward! {
+    [T: Item] Vec<T>, |list| list.as_slice();
+    [T: Item, const N: usize] [T; N], |list| list.as_slice();
+    [T: Item] VecDeque<T>, |list| &list.iter().collect::<Vec<_>>();
+    [T: Datum + ?Sized] &T, |pointer| &**pointer;
+    [T: Datum + ?Sized] &mut T, |pointer| &**pointer;
+    [T: Datum + ?Sized] Box<T>, |pointer| &**pointer;
+    [T: Datum + ?Sized] Rc<T>, |pointer| &**pointer;
+    [T: Datum + ?Sized] Arc<T>, |pointer| &**pointer;
+    [T: Datum + ToOwned + ?Sized] Cow<'_, T>, |pointer| &**pointer;
+}
+
+/// The type decides: `DVector` is a vector, while a `DMatrix` that happens to have one column is a matrix.
+fn matrix_shape<T, R: Dim, C: Dim, S: RawStorage<T, R, C>>(matrix: &Matrix<T, R, C, S>) -> Shape {
+    match (R::try_to_usize(), C::try_to_usize()) {
+        (Some(1), Some(1)) => Shape::Scalar,
+        (_, Some(1)) => Shape::Vector(matrix.nrows()),
+        _ => Shape::Matrix(matrix.nrows(), matrix.ncols()),
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Number, R: Dim, C: Dim, S: RawStorage<T, R, C>> Datum for Matrix<T, R, C, S> {
+    #[allow(unsafe_code, reason = "nalgebra has no safe slice of generic storage, and its iterator is not a `memcpy`")]
+    fn copy(&self) -> Copied {
+        let entries = if self.is_empty() {
+            Vec::new()
+        } else if self.data.is_contiguous() {
+            // SAFETY: contiguous storage holds exactly the matrix's entries, initialised, by columns.
+            T::to_vec(&unsafe { self.data.as_slice_unchecked() }[..self.len()])
+        } else {
+            self.iter().map(|entry| entry.to_f64()).collect()
+        };
+        Ok(Data::dense(matrix_shape(self), entries))
+    }
+
+    fn pick(&self, first: &Select, second: Option<&Select>) -> Copied {
+        pick_dense(matrix_shape(self), first, second, &|i, j| self[(i, j)].to_f64())
+    }
+}
+
+/// The selected entries of something of this shape. One index counts the entries by columns.
+pub(super) fn pick_dense(
+    shape: Shape,
+    first: &Select,
+    second: Option<&Select>,
+    entry: &dyn Fn(usize, usize) -> f64,
+) -> Copied {
+    let (height, width) = shape.sides();
+    let Some(second) = second else {
+        let entries: Vec<f64> = first.resolve(shape.size())?.iter().map(|k| entry(k % height, k / height)).collect();
+        let shape = if matches!(first, Select::One(_)) { Shape::Scalar } else { Shape::Vector(entries.len()) };
+        return Ok(Data::dense(shape, entries));
+    };
+    let (rows, columns) = (first.resolve(height)?, second.resolve(width)?);
+    let mut entries = Vec::with_capacity(rows.len() * columns.len());
+    for &j in &columns {
+        entries.extend(rows.iter().map(|&i| entry(i, j)));
+    }
+    Ok(Data::dense(first.shape(second, rows.len(), columns.len()), entries))
+}
