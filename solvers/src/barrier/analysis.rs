@@ -5,6 +5,7 @@ use super::conic::Conic;
 use super::embedding::Program;
 use super::kkt::Kkt;
 use crate::system::System;
+use fenchel_core::Options;
 use fenchel_core::composite::{Composite, Rows, Target};
 use fenchel_core::driver::Workspace;
 use fenchel_core::function::Kind;
@@ -63,7 +64,8 @@ pub(super) struct Analysis {
 
 impl Analysis {
     /// The analysis of this model, with as much as still applies of the one in the workspace.
-    pub fn of(problem: &Composite<'_>, workspace: &mut Workspace, threads: Threads) -> Result<Box<Self>, Refusal> {
+    pub fn of(problem: &Composite<'_>, workspace: &mut Workspace, options: &Options) -> Result<Box<Self>, Refusal> {
+        let threads = Threads::new(options.chosen_threads());
         let earlier = match workspace.take::<Self>().filter(|kept| kept.threads == threads) {
             Some(kept) if kept.data.is_of(problem) => return Ok(kept),
             kept => kept.map(|kept| kept.program.kkt.system),

@@ -77,12 +77,6 @@ impl Sides {
     }
 }
 
-impl fmt::LowerExp for Sides {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:.1e} on the columns and {:.1e} on the rows", self.columns, self.rows)
-    }
-}
-
 /// How far a point is from solving the embedding.
 #[derive(Default)]
 pub(super) struct Residual {
@@ -131,5 +125,13 @@ impl Residual {
     pub fn skew_product(&self, v: &[f64]) -> f64 {
         let n = self.curved.len();
         dot(&self.r[..n], &v[..n]) - dot(&self.r[n..], &v[n..])
+    }
+}
+
+impl fmt::Display for Residual {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { value, gap, norms, sizes, .. } = self;
+        write!(f, "value {value:.8e}, gap {gap:.1e}, primal {:.1e}, dual {:.1e}, ", norms.rows, norms.columns)?;
+        write!(f, "‖x‖ {:.1e}, ‖z‖ {:.1e}", sizes.columns, sizes.rows)
     }
 }

@@ -156,6 +156,11 @@ impl Kkt {
         })
     }
 
+    pub fn set_threads(&mut self, threads: Threads) {
+        self.threads = threads;
+        self.system.set_threads(threads);
+    }
+
     /// Factors K at the present scalings.
     pub fn factor(&mut self, conic: &Conic, cones: &mut Cones, shift: Regularisation) -> Result<(), Breakdown> {
         let (columns, rows) = self.diagonal.split_at_mut(conic.columns());

@@ -12,10 +12,12 @@ mod cost;
 mod direction;
 mod embedding;
 mod kkt;
+mod offers;
 mod path;
 mod semidefinite;
 mod start;
 mod step;
+mod warm;
 
 pub use cost::least_seconds;
 
@@ -26,8 +28,8 @@ use fenchel_core::composite::Composite;
 use fenchel_core::driver::{Driver, Workspace};
 use fenchel_core::plan::{Estimate, Refusal};
 use fenchel_core::{Error, Method, Options};
-use fenchel_linalg::Threads;
-use path::Outcome;
+use offers::Offers;
+use warm::Ends;
 
 /// Hard models take about a hundred iterations, and a stalled one starts again.
 const ITERATION_LIMIT: usize = 500;
@@ -39,8 +41,7 @@ pub fn estimate(
     options: &Options,
     workspace: &mut Workspace,
 ) -> Result<Estimate, Refusal> {
-    let threads = Threads::new(Threads::current().count().min(options.chosen_threads()));
-    let analysis = Analysis::of(problem, workspace, threads)?;
+    let analysis = Analysis::of(problem, workspace, options)?;
     let estimate = cost::estimate(&analysis.program, options.chosen_tolerance());
     workspace.keep(analysis);
     Ok(estimate)
@@ -49,18 +50,31 @@ pub fn estimate(
 /// Runs the method on a problem that [`estimate`] accepted.
 pub fn solve(_: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
     let (threads, unsupported) = (driver.threads(), |refusal: Refusal| Error::unsupported(refusal.0));
-    let mut analysis = Analysis::of(problem, &mut driver.workspace, threads).map_err(unsupported)?;
+    let options = driver.options().clone();
+    let mut analysis = Analysis::of(problem, &mut driver.workspace, &options).map_err(unsupported)?;
     driver.set_patience(ITERATION_LIMIT);
     let program = &mut analysis.program;
-    let mut point = start::least_squares(program).unwrap_or_else(|| start::unit(program));
-    if let Outcome::Stalled = path::follow(program, &mut point, problem, driver) {
+    program.kkt.set_threads(threads);
+    let mut ends = driver.workspace.take::<Ends>().unwrap_or_default();
+    let warm = ends.resume(program, driver.start.as_ref());
+    let offers = &mut Offers::new(problem, driver);
+    let mut follow = |program: &mut Program, mut point| path::follow(program, &mut point, offers).then_some(point);
+    let end = warm.and_then(|point| follow(program, point)).or_else(|| {
+        let point = start::least_squares(program).unwrap_or_else(|| start::unit(program));
+        follow(program, point)
+    });
+    match (end, &offers.driver.findings.best) {
+        (Some(point), Some(best)) => ends.remember(program, point, &best.x),
+        (Some(_), None) => {}
         // Where the answer is far from the size that the data suggest, units taken from the point reached do better.
-        let near = driver.findings.best.as_ref().map(|best| best.x.clone());
-        let conic = Conic::new(problem, near.as_deref()).map_err(unsupported)?;
-        let program = &mut Program::new(conic, None, threads).map_err(unsupported)?;
-        let mut point = start::unit(program);
-        path::follow(program, &mut point, problem, driver);
+        (None, best) => {
+            let conic = Conic::new(problem, best.as_ref().map(|best| &best.x[..])).map_err(unsupported)?;
+            let program = &mut Program::new(conic, None, threads).map_err(unsupported)?;
+            let mut point = start::unit(program);
+            path::follow(program, &mut point, offers);
+        }
     }
+    driver.workspace.keep(ends);
     driver.workspace.keep(analysis);
     Ok(())
 }

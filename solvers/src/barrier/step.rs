@@ -8,7 +8,9 @@ use fenchel_linalg::vector::{dot, scale, vectorised};
 
 /// After a corrected step shorter than this, the predictor is taken to have misled, and is left out.
 const SHORT_STEP: f64 = 0.1;
-/// The least share of μ that the step then aims at, without and with curved cones.
+/// Near an optimum, steps are longer than this.
+const EASY_STEP: f64 = 0.7;
+/// The least share of μ that the step without it aims at, without and with curved cones.
 const CAUTIOUS_LINEAR: f64 = 0.3;
 const CAUTIOUS_CURVED: f64 = 0.8;
 /// A predictor that is blocked before this step overstates the curvature that will be met, and is scaled down.
@@ -17,7 +19,7 @@ const TRUSTED_STEP: f64 = 0.1;
 const LEAST_CENTRING: f64 = 1e-8;
 /// The share of the way to the boundary that a step goes on nonnegative rows alone. With curved cones it goes from
 /// the first of the others for a short step to the second for a full one.
-const LINEAR_FRACTION: f64 = 0.995;
+const LINEAR_FRACTION: f64 = 0.999;
 const SHORT_FRACTION: f64 = 0.9;
 const FULL_FRACTION: f64 = 0.99;
 /// A step that leaves the neighbourhood of the path is shortened by this factor, at most so often.
@@ -26,7 +28,7 @@ const BACKTRACKS: usize = 40;
 /// A centrality corrector moves the products sz into this range of multiples of their target.
 const CENTRAL_RANGE: (f64, f64) = (0.1, 10.0);
 /// There is one such corrector for each so many solves that a factorisation costs, up to the most.
-const SOLVES_PER_CORRECTOR: f64 = 4.0;
+const SOLVES_PER_CORRECTOR: f64 = 5.0;
 const MOST_CORRECTORS: f64 = 3.0;
 /// A step this long needs none. A shorter one aims at this multiple of itself, plus the increment.
 const LONG_STEP: f64 = 0.9;
@@ -48,6 +50,8 @@ pub(super) struct Stepper {
     is_separable: bool,
     correctors: usize,
     regulariser: Regulariser,
+    /// Whether the last step was short, or its direction inaccurate, on a program without curved cones.
+    pub was_laboured: bool,
 }
 
 /// The largest −dᵢ/vᵢ, or 0.
@@ -91,6 +95,7 @@ impl Stepper {
                 0
             },
             regulariser: Regulariser::default(),
+            was_laboured: false,
         }
     }
 
@@ -243,6 +248,7 @@ impl Stepper {
             }
             lengths = (BACKTRACK * lengths.0, BACKTRACK * lengths.1);
         }
+        self.was_laboured = cones.is_empty() && (errors.last > 1.0 || lengths.0.min(lengths.1) < EASY_STEP);
         log::debug!(
             "steps {lengths:.3?}, centring {:.1e}, {errors:.1?}, {:?}",
             1.0 - self.aim.reduction,

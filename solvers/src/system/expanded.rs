@@ -11,7 +11,7 @@ const SECONDS_PER_ENTRY: f64 = 2e-8;
 const FASTEST: f64 = 3e10;
 
 pub(super) struct Expanded {
-    sparse: SparseFactor,
+    pub sparse: SparseFactor,
     diagonal: Vec<f64>,
     entries: Vec<f64>,
 }

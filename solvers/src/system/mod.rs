@@ -83,6 +83,14 @@ impl System {
         Ok(Self { cliques: vec![Vec::new(); structure.cliques.len()], structure, strategy })
     }
 
+    /// Uses these threads from the next factorisation on. The way to factor stays as it was chosen.
+    pub fn set_threads(&mut self, threads: Threads) {
+        match &mut self.strategy {
+            Strategy::Expanded(expanded) => expanded.sparse.set_threads(threads),
+            Strategy::Bordered(bordered) => bordered.set_threads(threads),
+        }
+    }
+
     /// The structure that was analysed.
     pub fn structure(&self) -> &Structure {
         &self.structure

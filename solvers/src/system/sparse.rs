@@ -21,20 +21,16 @@ enum Kernel {
     Supernodal(Box<Ldlt>),
 }
 
-/// The permuted matrix and its factors.
-struct Numeric {
-    triangle: Triangle,
-    values: Vec<f64>,
-    kernel: Kernel,
-}
-
 pub(super) struct SparseFactor {
     ordering: Ordering,
     /// The sign of each pivot, in the order of elimination.
     signs: Vec<i8>,
     /// The places of the entries, in that order too, until the first factorisation takes them.
     places: Vec<(u32, u32)>,
-    numeric: Option<Numeric>,
+    /// The permuted matrix, and its factors.
+    triangle: Option<Triangle>,
+    values: Vec<f64>,
+    kernel: Option<Kernel>,
     work: Vec<f64>,
     threads: Threads,
 }
@@ -49,7 +45,22 @@ impl SparseFactor {
         let step = |k: u32| ordering.position[k as usize] as u32;
         places.iter_mut().for_each(|place| *place = (step(place.0), step(place.1)));
         let signs = ordering.sequence.iter().map(|&k| pivots[k].sign()).collect();
-        Ok(Self { ordering, signs, places, numeric: None, work: vec![0.0; pivots.len()], threads })
+        Ok(Self {
+            ordering,
+            signs,
+            places,
+            triangle: None,
+            values: Vec::new(),
+            kernel: None,
+            work: vec![0.0; pivots.len()],
+            threads,
+        })
+    }
+
+    pub fn set_threads(&mut self, threads: Threads) {
+        if std::mem::replace(&mut self.threads, threads) != threads && self.is_supernodal() {
+            self.kernel = None;
+        }
     }
 
     pub fn order(&self) -> usize {
@@ -75,26 +86,20 @@ impl SparseFactor {
         }
     }
 
-    fn analyse(&mut self) -> Result<Numeric, Breakdown> {
-        let triangle = Triangle::new(self.order(), &self.places);
-        let kernel = if self.is_supernodal() {
-            let natural: Vec<usize> = (0..self.order()).collect();
-            let ordering = Ordering { sequence: natural.clone(), position: natural, ..self.ordering };
-            Kernel::Supernodal(Box::new(Ldlt::analyse(triangle.pattern(), &ordering, self.threads)?))
-        } else {
-            Kernel::Simplicial(Simplicial::analyse(triangle.pattern())?)
-        };
-        self.places = Vec::new();
-        Ok(Numeric { values: vec![0.0; triangle.rows.len()], triangle, kernel })
-    }
-
     pub fn factor(&mut self, diagonal: &[f64], entries: &[f64], guard: PivotGuard) -> Result<(), Breakdown> {
-        let numeric = match self.numeric.take() {
-            Some(numeric) => numeric,
-            None => self.analyse()?,
+        let (order, is_supernodal, values) = (self.order(), self.is_supernodal(), &mut self.values);
+        let triangle = self.triangle.get_or_insert_with(|| Triangle::new(order, &std::mem::take(&mut self.places)));
+        let kernel = match &mut self.kernel {
+            Some(kernel) => kernel,
+            none if is_supernodal => {
+                let natural: Vec<usize> = (0..order).collect();
+                let ordering = Ordering { sequence: natural.clone(), position: natural, ..self.ordering };
+                none.insert(Kernel::Supernodal(Box::new(Ldlt::analyse(triangle.pattern(), &ordering, self.threads)?)))
+            }
+            none => none.insert(Kernel::Simplicial(Simplicial::analyse(triangle.pattern())?)),
         };
-        let Numeric { triangle, values, kernel } = self.numeric.insert(numeric);
-        values.fill(0.0);
+        values.clear();
+        values.resize(triangle.rows.len(), 0.0);
         triangle.slots.iter().zip(entries).for_each(|(&slot, entry)| values[slot as usize] += entry);
         triangle.starts[1..].iter().zip(&self.ordering.sequence).for_each(|(end, &k)| values[end - 1] = diagonal[k]);
         match kernel {
@@ -105,9 +110,9 @@ impl SparseFactor {
 
     /// b ← K⁻¹b.
     pub fn solve(&mut self, b: &mut [f64]) {
-        let Some(numeric) = &mut self.numeric else { return b.fill(f64::NAN) };
+        let Some(kernel) = &mut self.kernel else { return b.fill(f64::NAN) };
         self.work.iter_mut().zip(&self.ordering.sequence).for_each(|(entry, &k)| *entry = b[k]);
-        match &mut numeric.kernel {
+        match kernel {
             Kernel::Simplicial(factors) => factors.solve(&mut self.work),
             Kernel::Supernodal(factors) => factors.solve(&mut self.work),
         }

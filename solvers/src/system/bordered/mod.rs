@@ -134,6 +134,12 @@ impl Bordered {
         })
     }
 
+    pub fn set_threads(&mut self, threads: Threads) {
+        self.threads = threads;
+        self.interior.set_threads(threads);
+        self.products.forget();
+    }
+
     pub fn cost(&self) -> Cost {
         let (order, interior) = (self.border.order() as f64, self.interior.cost());
         let stored: f64 =

@@ -65,6 +65,11 @@ impl Products {
         self.grams.values_mut().for_each(|gram| gram.others.sort_unstable());
     }
 
+    /// Drops the kept products, whose rounding depends on the threads that summed them.
+    pub fn forget(&mut self) {
+        self.grams.values_mut().for_each(|gram| gram.weights.clear());
+    }
+
     /// The flops in matrix products, and the entries that are streamed besides.
     pub fn work(&self, panels: &[Panel]) -> (f64, f64) {
         let (mut flops, mut streamed) = (0.0, self.plain.len() as f64);
