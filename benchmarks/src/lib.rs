@@ -1,5 +1,8 @@
 //! What the benchmarks share: seeded data, a clock, and a count of the memory in use.
 
+pub mod bare;
+pub mod data;
+pub mod families;
 #[path = "../../tests/support/random.rs"]
 mod random;
 

@@ -2,7 +2,7 @@
 
 use fenchel_core::composite::Composite;
 use fenchel_core::driver::{Driver, Workspace};
-use fenchel_core::plan::{Estimate, Refusal};
+use fenchel_core::plan::{Estimate, Ranking, Refusal};
 use fenchel_core::{Error, Method, Options};
 use fenchel_solvers::{barrier, bundle, first_order, newton};
 
@@ -29,6 +29,11 @@ fn family(method: Method) -> Family {
 /// Whether presolve may run first. Removing a constraint would move the central path that a user asked to follow.
 pub(super) fn allows_presolve(method: Method) -> bool {
     !matches!(method, Method::PathFollowing | Method::ShortStep)
+}
+
+/// The methods that the options allow, fastest first.
+pub(super) fn rank(problem: &Composite<'_>, options: &Options, workspace: &mut Workspace) -> Ranking {
+    Ranking::new(options, barrier::least_seconds(problem), &mut |method| estimate(method, problem, options, workspace))
 }
 
 pub(super) fn estimate(

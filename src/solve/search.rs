@@ -21,8 +21,7 @@ pub(super) struct Search {
 /// The plan that a solve with these options would follow.
 pub(crate) fn plan(problem: &Composite<'_>, options: &Options) -> Plan {
     let plan_for = |problem: &Composite<'_>, removed_rows| {
-        let mut estimate = |method| families::estimate(method, problem, options, &mut Workspace::default());
-        Plan::new(problem, removed_rows, Ranking::new(problem, options, &mut estimate))
+        Plan::new(problem, removed_rows, families::rank(problem, options, &mut Workspace::default()))
     };
     let reduced = match verdict::check_crossed(problem).map(|()| presolved(problem, options)) {
         Ok(Presolved::Reduced(reduction)) => Some(plan_for(&reduction.problem, reduction.removed_rows())),
@@ -87,7 +86,7 @@ impl Search {
         start: Option<Start>,
         started: Instant,
     ) -> Result<(), Error> {
-        let mut ranking = Ranking::new(problem, options, &mut |m| families::estimate(m, problem, options, workspace));
+        let mut ranking = families::rank(problem, options, workspace);
         threads::run(problem, options, ranking.seconds()?, || {
             let mut driver = Driver::new(problem, options).since(started);
             (driver.workspace, driver.findings) = (std::mem::take(workspace), std::mem::take(&mut self.findings));

@@ -5,7 +5,6 @@ mod structure;
 
 pub use report::Plan;
 
-use crate::composite::Composite;
 use crate::{Error, Method, Options};
 
 /// The methods that the plan chooses among. The barrier method is last, since its estimate is the dearest to make.
@@ -16,10 +15,6 @@ const CANDIDATES: [Method; 6] =
 const HOPELESS_RATIO: f64 = 30.0;
 /// ...unless it is expected to take less than this many seconds.
 const HOPELESS_SECONDS: f64 = 2.0;
-
-/// The least time of a barrier solve for each row and column, and for each sparse entry: ten iterations' vector work.
-const BARRIER_SECONDS_PER_LINE: f64 = 1e-6;
-const BARRIER_SECONDS_PER_ENTRY: f64 = 1e-7;
 
 /// What a method expects a model to cost it.
 #[derive(Clone, Debug, PartialEq)]
@@ -80,14 +75,15 @@ pub struct Ranking {
 }
 
 impl Ranking {
-    /// Ranks the candidates, or takes the one method that the options name.
-    pub fn new(problem: &Composite<'_>, options: &Options, estimate: Estimator<'_>) -> Self {
+    /// Ranks the candidates, or takes the one method that the options name. The barrier method is analysed only if
+    /// no other is expected to beat its `barrier_floor`, in seconds.
+    pub fn new(options: &Options, barrier_floor: f64, estimate: Estimator<'_>) -> Self {
         let mut ranking =
             Self { standings: Vec::new(), memory_limit: options.chosen_memory_limit(), first_seconds: None };
         let named = [options.method];
         for &method in if options.method == Method::Auto { &CANDIDATES[..] } else { &named } {
             let standing = match method {
-                Method::Barrier if options.method == Method::Auto => Standing::Deferred(barrier_floor(problem)),
+                Method::Barrier if options.method == Method::Auto => Standing::Deferred(barrier_floor),
                 _ => ranking.judge(estimate(method)),
             };
             ranking.standings.push((method, standing));
@@ -133,10 +129,4 @@ impl Ranking {
         let rival_seconds = self.standings.first().map(|next| next.1.seconds()).filter(|seconds| seconds.is_finite());
         Some(Choice { method, seconds, rival_seconds })
     }
-}
-
-fn barrier_floor(problem: &Composite<'_>) -> f64 {
-    let lines = problem.columns() + problem.operators().map(|operator| operator.rows()).sum::<usize>();
-    let entries: usize = problem.operators().map(|operator| operator.sparse.values.len()).sum();
-    BARRIER_SECONDS_PER_LINE * lines as f64 + BARRIER_SECONDS_PER_ENTRY * entries as f64
 }

@@ -3,7 +3,7 @@
 use super::{Ranking, Standing, structure};
 use crate::Method;
 use crate::composite::Composite;
-use std::fmt;
+use std::{fmt, time::Duration};
 
 /// The structure found in a model, the method chosen for it, and why each other method lost. Print it to read it.
 #[derive(Clone, Debug)]
@@ -21,6 +21,11 @@ impl Plan {
     /// The method that a solve begins with, or `None` if no method can take the model with these options.
     pub fn method(&self) -> Option<Method> {
         self.ranking.seconds().ok().map(|_| self.ranking.standings[0].0)
+    }
+
+    /// The time that the chosen method is expected to take, on the machine where the estimates were calibrated.
+    pub fn expected_time(&self) -> Option<Duration> {
+        self.ranking.seconds().ok().map(|seconds| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
     }
 }
 
