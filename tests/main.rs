@@ -1,0 +1,4 @@
+//! The end-to-end tests. They are one program, since each program takes a while to link.
+
+mod support;
+mod trust;
