@@ -77,8 +77,10 @@ pub fn stream_of(tokens: &[Token]) -> TokenStream {
 
 /// Whether the tokens begin with an operator of one or more symbols.
 pub fn starts_with(tokens: &[Token], operator: &str) -> bool {
+    // `macro_rules!` keeps together only the symbols of Rust's own operators.
+    let entrywise = matches!(operator, ".*" | "./" | ".^");
     let matches = |(k, symbol): (usize, char)| {
-        tokens.get(k).is_some_and(|t: &Token| t.is(symbol) && (k == 0 || tokens[k - 1].is_joint()))
+        tokens.get(k).is_some_and(|t: &Token| t.is(symbol) && (k == 0 || entrywise || tokens[k - 1].is_joint()))
     };
     operator.chars().enumerate().all(matches)
 }
