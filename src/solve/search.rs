@@ -1,6 +1,7 @@
 //! Presolves a model, and runs the plan's methods on it until one reaches a conclusion.
 
 use super::{families, threads};
+use fenchel_core::certificate::Certificate;
 use fenchel_core::composite::{Composite, Dual, Evaluation};
 use fenchel_core::driver::{Driver, Findings, Start, Workspace};
 use fenchel_core::plan::{Plan, Ranking};
@@ -118,7 +119,7 @@ impl Search {
             let tolerance = driver.tolerance();
             if let Some(best) = driver.findings.best.as_ref().filter(|_| !driver.findings.is_conclusive(tolerance)) {
                 // A method that has run away has followed a ray, whether or not it looks for them.
-                driver.offer_ray(&best.x.clone());
+                driver.findings.ray = verdict::simplest_ray(&Certificate::new(problem, tolerance), &best.x);
             }
             if driver.findings.is_conclusive(tolerance) || driver.findings.is_cut_short(options) {
                 break;

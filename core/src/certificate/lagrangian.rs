@@ -18,6 +18,9 @@ const VANISHING: f64 = 1e-30;
 /// At a vanishing λ, a conjugate above this multiple of |y| shows that y is no multiplier of the domain.
 const DIVERGENT: f64 = 1e6;
 
+/// At a vanishing λ, whatever is below this share of |y| belongs to the function and not to its domain.
+const RESIDUE: f64 = 1e-15;
+
 /// Repaired multipliers, with what they give.
 pub(super) struct Lagrangian {
     pub dual: Dual,
@@ -72,10 +75,10 @@ impl Lagrangian {
 
 /// Moves y into the domain of the conjugate of λg, block by block, and returns the sum of the conjugates.
 fn repair(term: &Term<'_>, multipliers: &[f64], y: &mut [f64]) -> f64 {
-    let width = term.width();
+    let (width, has_domain) = (term.width(), !term.properties().finite);
     let mut used = multipliers.to_vec();
     for (lambda, block) in used.iter_mut().zip(y.chunks_exact_mut(width)) {
-        if *lambda == 0.0 {
+        if *lambda == 0.0 && has_domain {
             *lambda = VANISHING * block.iter().fold(0.0f64, |most, y| most.max(y.abs()));
         }
         block.iter_mut().for_each(|y| *y = if *lambda > 0.0 { *y / *lambda } else { 0.0 });
@@ -85,8 +88,10 @@ fn repair(term: &Term<'_>, multipliers: &[f64], y: &mut [f64]) -> f64 {
     let mut sum = 0.0;
     for (((&lambda, &given), value), block) in used.iter().zip(multipliers).zip(values).zip(y.chunks_exact_mut(width)) {
         let dropped = lambda == 0.0 || (given == 0.0 && !(value * VANISHING <= DIVERGENT));
-        block.iter_mut().for_each(|y| *y = if dropped { 0.0 } else { *y * lambda });
-        sum += if dropped { 0.0 } else { lambda * value };
+        let least = if given == 0.0 { RESIDUE / VANISHING } else { 0.0 };
+        let scaled = |entry: f64| if dropped || entry.abs() < least { 0.0 } else { lambda * entry };
+        block.iter_mut().for_each(|y| *y = scaled(*y));
+        sum += scaled(value);
     }
     sum
 }

@@ -3,6 +3,7 @@
 use super::lagrangian::{Lagrangian, indefiniteness};
 use super::{Certificate, reach, relative, worse};
 use crate::composite::{Dual, Target};
+use crate::function::Kind;
 use fenchel_linalg::vector::{dot, norm_inf, sum_pairs};
 
 /// A proof must hold out to the inverse of this many natural sizes from the origin.
@@ -58,16 +59,24 @@ impl Certificate<'_> {
         }
         let typical = self.scale().proportional(&d, 0.0);
         let (mut slope, mut size, mut violation) = (0.0, 0.0, 0.0);
+        // How far the direction moves into a term that falls without limit, though more slowly than any line.
+        let mut slow_fall = 0.0f64;
         let mut violate = |excess: f64, natural: f64| violation = worse(violation, relative(excess.abs(), natural));
         for term in &problem.terms {
             let (operator, mut slopes) = (&term.argument.operator, vec![0.0; term.blocks()]);
             let mut z = vec![0.0; operator.rows()];
             operator.add_product(&mut z, &d);
             let mut moved = z.clone();
+            let falls_slowly = term.target == Target::Objective
+                && matches!(term.function.kind(), Kind::NegLog | Kind::NegLogDet | Kind::Power(0.0..1.0));
             term.function.recessions(&mut moved, &mut slopes);
             for (i, natural) in reach(operator, &typical).chunks_exact(term.width()).enumerate() {
                 let natural = norm_inf(natural);
-                (i * term.width()..(i + 1) * term.width()).for_each(|i| violate(moved[i] - z[i], natural));
+                let block = i * term.width()..(i + 1) * term.width();
+                block.clone().for_each(|i| violate(moved[i] - z[i], natural));
+                if falls_slowly && term.weights[i] > 0.0 {
+                    slow_fall = slow_fall.max(relative(norm_inf(&moved[block]), natural));
+                }
             }
             let sum = dot(&term.weights, &slopes);
             match term.target {
@@ -93,6 +102,9 @@ impl Certificate<'_> {
         // The fall is measured against the most that one column of the ray's size could bring.
         let steepest = problem.linear.iter().zip(&typical).fold(size, |most, (c, size)| most.max(c.abs() * size));
         d.truncate(problem.variables());
-        (-slope > MARGIN * steepest && violation <= REACH * -slope / steepest).then_some(d)
+        let falls = -slope > MARGIN * steepest && violation <= REACH * -slope / steepest;
+        // A convex function whose slope at infinity is not positive never rises, so the rest cannot undo a slow fall.
+        let creeps = slope <= ROUNDING * size && slow_fall > REACH.sqrt() && violation <= REACH * slow_fall;
+        (falls || creeps).then_some(d)
     }
 }

@@ -21,19 +21,25 @@ const TRIALS: usize = 16;
 /// A point this many natural sizes out suggests that no optimum is attained.
 const REMOTE: f64 = 1e7;
 
+/// The ray that the large entries of `direction` make, if they make one.
+pub fn simplest_ray(certificate: &Certificate<'_>, direction: &[f64]) -> Option<Vec<f64>> {
+    let sizes = certificate.natural_sizes(&[]);
+    let longest = direction.iter().zip(&sizes).fold(0.0f64, |most, (d, size)| most.max(d.abs() / size));
+    let is_small = |j: usize, share: f64| direction[j].abs() < share * longest * sizes[j];
+    NEGLIGIBLE.iter().find_map(|&share| ray_without(certificate, direction, |j| is_small(j, share)))
+}
+
+fn ray_without(certificate: &Certificate<'_>, ray: &[f64], dropped: impl Fn(usize) -> bool) -> Option<Vec<f64>> {
+    certificate.prove_ray(&(0..ray.len()).map(|j| if dropped(j) { 0.0 } else { ray[j] }).collect::<Vec<_>>())
+}
+
 /// The error for a feasible model with this accepted ray, which is first made to move as little as it can.
 pub fn unbounded(problem: &Composite<'_>, mut ray: Vec<f64>) -> Error {
     let certificate = Certificate::new(problem, 0.0);
-    let sizes = certificate.natural_sizes(&[]);
-    let longest = ray.iter().zip(&sizes).fold(0.0f64, |most, (d, size)| most.max(d.abs() / size));
-    let without = |ray: &[f64], dropped: &dyn Fn(usize) -> bool| {
-        certificate.prove_ray(&(0..ray.len()).map(|j| if dropped(j) { 0.0 } else { ray[j] }).collect::<Vec<_>>())
-    };
-    let cleaned = NEGLIGIBLE.iter().find_map(|share| without(&ray, &|j| ray[j].abs() < share * longest * sizes[j]));
-    ray = cleaned.unwrap_or(ray);
+    ray = simplest_ray(&certificate, &ray).unwrap_or(ray);
     let variables = &problem.origin.variables;
     for variable in variables.iter().take(TRIALS) {
-        ray = without(&ray, &|j| variable.columns.contains(&j)).unwrap_or(ray);
+        ray = ray_without(&certificate, &ray, |j| variable.columns.contains(&j)).unwrap_or(ray);
     }
     let parts = variables.iter().map(|variable| Runaway { name: variable.name, direction: variable.entries(&ray) });
     Error::Unbounded { ray: parts.filter(|part| part.direction.iter().any(|&d| d != 0.0)).collect() }
