@@ -130,6 +130,23 @@ impl Epigraph {
         self.cones.push((if order == 1 { Cone::Nonnegative } else { Cone::Semidefinite(order) }, forms));
     }
 
+    /// Adds `weight` times the program `other`, with auxiliaries of its own, with `argument(i)` for the entries of its
+    /// argument, and with `unit` for the number 1.
+    pub(crate) fn include(&mut self, other: &Self, weight: f64, argument: &dyn Fn(usize) -> Form, unit: &Form) {
+        let first = self.auxiliaries;
+        let moved = |form: &Form| {
+            let parts = form.entries.iter().map(|&(slot, factor)| match slot {
+                Slot::Argument(i) => argument(i) * factor,
+                Slot::Auxiliary(k) => Slot::Auxiliary(first + k) * factor,
+            });
+            parts.chain((form.constant != 0.0).then(|| unit.clone() * form.constant)).sum::<Form>()
+        };
+        self.auxiliaries += other.auxiliaries;
+        self.linear = std::mem::take(&mut self.linear) + moved(&other.linear) * weight;
+        self.squares.extend(other.squares.iter().map(|form| moved(form) * weight.sqrt()));
+        self.cones.extend(other.cones.iter().map(|(cone, forms)| (*cone, forms.iter().map(moved).collect())));
+    }
+
     /// Requires [A B; Bᵀ C] ⪰ 0, where B is m × n.
     pub(crate) fn semidefinite_blocks(
         &mut self,

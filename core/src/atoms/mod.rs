@@ -4,20 +4,27 @@
 //! or singular values. An adapter for each makes it a [`Function`], which works on many blocks at once.
 
 mod blockwise;
+pub mod catalogue;
 mod entrywise;
 mod forms;
+pub mod identities;
 mod level_sets;
 mod matrix;
 pub mod numerics;
+mod perspective;
 mod scalar;
 mod set;
 pub mod sets;
+mod smoothed;
 mod spectral;
 mod vector;
 
 pub use level_sets::project_on_epigraph;
+pub use perspective::Perspective;
 pub use scalar::{Interval, Scalar};
 pub use set::Set;
+pub use smoothed::{ProxFunction, SmoothedAtom};
+pub(crate) use spectral::symmetrise;
 pub use vector::Vector;
 
 use crate::function::{Function, Kind};
@@ -71,35 +78,64 @@ pub fn function(kind: &Kind) -> Option<Arc<dyn Function>> {
     }
 }
 
-/// A user's own atom as a function: anything that implements [`Scalar`], [`Vector`] or [`Set`].
+/// A user's own atom as a function that borrows it.
 pub fn custom<'a, Which>(atom: &'a impl Atom<Which>) -> Arc<dyn Function + 'a> {
-    atom.function()
+    atom.borrowed()
 }
 
-/// A type that implements [`Scalar`], [`Vector`] or [`Set`]. The parameter says which, and is inferred.
+/// A user's own atom as a function that keeps it.
+pub fn custom_owned<'a, Which>(atom: impl Atom<Which> + 'a) -> Arc<dyn Function + 'a> {
+    atom.owned()
+}
+
+/// A type that implements [`Scalar`], [`Vector`] or [`Set`], or a reference to one. The parameter says which, and is
+/// inferred.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not an atom",
     note = "implement `Scalar`, `Vector` or `Set` from `fenchel::atom`, or pass a closure to `black_box`"
 )]
 pub trait Atom<Which> {
     #[doc(hidden)]
-    fn function(&self) -> Arc<dyn Function + '_>;
+    fn borrowed(&self) -> Arc<dyn Function + '_>;
+
+    #[doc(hidden)]
+    fn owned<'a>(self) -> Arc<dyn Function + 'a>
+    where
+        Self: 'a;
 }
 
-impl<S: Scalar> Atom<f64> for S {
-    fn function(&self) -> Arc<dyn Function + '_> {
-        Arc::new(Entrywise { atom: self, kind: Kind::Custom })
+macro_rules! atom {
+    ($ability:ident, $which:ty, |$atom:ident| $function:expr) => {
+        impl<A: $ability> Atom<$which> for A {
+            fn borrowed(&self) -> Arc<dyn Function + '_> {
+                let $atom = self;
+                Arc::new($function)
+            }
+
+            fn owned<'a>(self) -> Arc<dyn Function + 'a>
+            where
+                Self: 'a,
+            {
+                let $atom = Box::new(self);
+                Arc::new($function)
+            }
+        }
+    };
+}
+
+atom!(Scalar, f64, |atom| Entrywise { atom, kind: Kind::Custom });
+atom!(Vector, Vec<f64>, |atom| Blockwise { atom, kind: Kind::Custom });
+atom!(Set, bool, |atom| Blockwise { atom: Box::new(set::Indicator(atom)), kind: Kind::Custom });
+
+impl<Which, A: Atom<Which>> Atom<(Which,)> for &A {
+    fn borrowed(&self) -> Arc<dyn Function + '_> {
+        A::borrowed(self)
     }
-}
 
-impl<V: Vector> Atom<Vec<f64>> for V {
-    fn function(&self) -> Arc<dyn Function + '_> {
-        Arc::new(Blockwise { atom: self, kind: Kind::Custom })
-    }
-}
-
-impl<S: Set> Atom<bool> for S {
-    fn function(&self) -> Arc<dyn Function + '_> {
-        Arc::new(Blockwise { atom: Box::new(set::Indicator(self)), kind: Kind::Custom })
+    fn owned<'a>(self) -> Arc<dyn Function + 'a>
+    where
+        Self: 'a,
+    {
+        A::borrowed(self)
     }
 }

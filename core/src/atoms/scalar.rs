@@ -65,8 +65,13 @@ pub trait Scalar: Send + Sync {
         let (low, high) = (self.domain().0.max(-FAR), self.domain().1.min(FAR));
         let first = bisect(|z| !(self.derivative(z) < u), low, high);
         let z = if first < 0.0 { bisect(|z| self.derivative(z) > u, first, high.min(0.0)) } else { first };
+        // A supremum that is still growing this far out, as that of ln z does, is infinite.
+        let gain = |z: f64| u * z - self.value(z);
+        if z.abs() >= FAR && gain(z) > gain(z / FAR.sqrt()) + 1e-9 * gain(z).abs().max(1.0) {
+            return f64::INFINITY;
+        }
         let before = z.next_down().max(low);
-        (u * z - self.value(z)).max(u * before - self.value(before))
+        gain(z).max(gain(before))
     }
 
     /// (z − prox(z))/step, the derivative of the Moreau envelope.

@@ -4,6 +4,7 @@ use super::numerics::{copy_of, indicator};
 use super::vector::Vector;
 use crate::function::{Epigraph, Properties};
 use fenchel_linalg::vector::{axpy, norm_inf};
+use std::ops::Deref;
 
 /// A point that its projection moves by less than this share of its size is in the set: a projection is itself only
 /// in the set up to rounding.
@@ -43,9 +44,9 @@ pub trait Set: Send + Sync {
 }
 
 /// The indicator of a set.
-pub(super) struct Indicator<'a, S>(pub &'a S);
+pub(super) struct Indicator<P>(pub P);
 
-impl<S: Set> Vector for Indicator<'_, S> {
+impl<P: Deref<Target: Set> + Send + Sync> Vector for Indicator<P> {
     fn value(&self, z: &[f64]) -> f64 {
         indicator(self.0.contains(z))
     }

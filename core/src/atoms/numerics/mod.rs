@@ -12,14 +12,25 @@ use rayon::prelude::*;
 use std::cell::RefCell;
 
 /// Lends `body` a vector of zeros that the thread keeps, so that loops allocate nothing. Calls may nest.
+#[inline(always)]
 pub fn scratch<R>(length: usize, body: impl FnOnce(&mut [f64]) -> R) -> R {
-    thread_local!(static SPARE: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) });
+    let mut buffer = borrow(length);
+    let result = body(&mut buffer);
+    give_back(buffer);
+    result
+}
+
+thread_local!(static SPARE: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) });
+
+fn borrow(length: usize) -> Vec<f64> {
     let mut buffer = SPARE.with_borrow_mut(Vec::pop).unwrap_or_default();
     buffer.clear();
     buffer.resize(length, 0.0);
-    let result = body(&mut buffer);
+    buffer
+}
+
+fn give_back(buffer: Vec<f64>) {
     SPARE.with_borrow_mut(|spare| spare.push(buffer));
-    result
 }
 
 /// As [`scratch`], holding a copy of `entries`.
@@ -46,6 +57,14 @@ pub(crate) fn in_pieces(out: &mut [f64], width: usize, flops: f64, job: &(dyn Fn
     }
     let blocks = (out.len() / width).div_ceil(threads);
     out.par_chunks_mut(blocks * width).enumerate().for_each(|(k, piece)| job(k * blocks, piece));
+}
+
+/// The next of a fixed sequence of numbers that are spread evenly between −1 and 1, by the SplitMix64 generator.
+pub(crate) fn noise(state: &mut u64) -> f64 {
+    *state = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
+    let z = (*state ^ (*state >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    (z ^ (z >> 31)) as i64 as f64 / i64::MAX as f64
 }
 
 /// The largest entry, or −∞ if there is none.

@@ -112,9 +112,13 @@ impl Set for PowerCone {
     as_a_cone!();
 
     /// If |z| splits into r that is kept and λ that is lost, x and y are the proxes of −ln with the steps αrλ and
-    /// (1 − α)rλ. The equation xᵅy¹⁻ᵅ = r is solved for λ/r, so that both parts are accurate.
+    /// (1 − α)rλ. The equation xᵅy¹⁻ᵅ = r is solved for λ/r, so that both parts are accurate. The polar cone
+    /// has no root, and goes to the origin.
     fn project(&self, point: &mut [f64]) {
         let (alpha, height) = (self.alpha, point[2].abs());
+        if (-point[0] / alpha).powf(alpha) * (-point[1] / (1.0 - alpha)).powf(1.0 - alpha) >= height {
+            return point.fill(0.0);
+        }
         let moved = |ratio: f64| {
             let kept = height / (1.0 + ratio);
             let step = kept * (kept * ratio);

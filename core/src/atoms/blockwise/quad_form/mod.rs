@@ -19,6 +19,8 @@ pub struct QuadForm {
 
 /// An entry of Pd below this share of its terms is rounding, so that d is a direction of no curvature.
 const FLAT: f64 = 1e-13;
+/// A step this many times the inverse of the greatest eigenvalue is long.
+const LONG_STEP: f64 = 1e3;
 
 impl QuadForm {
     pub fn new(matrix: Arc<Operator>) -> Self {
@@ -81,7 +83,14 @@ impl Vector for QuadForm {
         0.25 * self.root().move_into_range(u)
     }
 
+    /// (I + 2tP)⁻¹2Pz for a short step. For a long one the quotient does not cancel, and this product would.
     fn envelope_gradient(&self, z: &mut [f64], step: f64) {
+        if step * self.spectrum().1 > LONG_STEP {
+            return with_copy(z, |z, nearest| {
+                self.prox(nearest, step);
+                z.iter_mut().zip(nearest).for_each(|(z, nearest)| *z = (*z - *nearest) / step);
+            });
+        }
         with_copy(z, |z, given| self.subgradient(given, z));
         self.prox(z, step);
     }
