@@ -1,0 +1,210 @@
+//! A term Σ wⱼ g(Aⱼx + bⱼ) with AⱼAⱼᵀ = αⱼI, whose blocks are orthogonal to each other and to every other part.
+//!
+//! With z = Av + b, its prox is v + Σ Aⱼᵀ(prox(zⱼ) − zⱼ)/αⱼ, with the steps tαⱼwⱼ. Its conjugate is finite only at
+//! s = Aᵀu, where it is Σ wⱼ g*(uⱼ/wⱼ) − ⟨b, u⟩. A function of eigenvalues needs AAᵀ = αI only on symmetric matrices.
+
+use super::{Base, Purpose, Rule, damped};
+use crate::atoms::numerics::{noise, scratch};
+use crate::atoms::symmetrise;
+use crate::composite::Term;
+use crate::function::Kind;
+use fenchel_linalg::vector::{self, dot, vectorised};
+
+/// AAᵀ may differ from a multiple of the identity by this share: the rounding of a computed orthogonal matrix.
+const ROUNDING: f64 = 1e-12;
+/// This many entries at a time stay in the fastest cache.
+const CHUNK: usize = 1024;
+
+pub(super) struct Orthogonal<'a> {
+    term: Term<'a>,
+    /// α, for each block. It is 0 for a block that reads no variable.
+    norms: Vec<f64>,
+    /// q, which is the same for all the variables of a block.
+    curvatures: Vec<f64>,
+    /// Where the argument starts, if it is a run of the variables as they are.
+    run: Option<usize>,
+    /// Whether all blocks have the same weight, α and q.
+    is_uniform: bool,
+}
+
+impl<'a> Orthogonal<'a> {
+    /// The terms of a group as parts, if they all qualify.
+    pub fn all(terms: &[Term<'a>], base: &Base, purpose: Purpose) -> Option<Vec<Self>> {
+        let norms = norms(terms, base.linear.len())?;
+        let parts = terms.iter().zip(norms).map(|(term, norms)| Self::new(term.clone(), norms, base));
+        let parts: Vec<Self> = parts.collect::<Option<_>>()?;
+        let blocks = || parts.iter().flat_map(|part| (0..part.blocks()).map(move |j| (part, j)));
+        let has_conjugate = blocks().all(|(part, j)| part.norms[j] == 0.0 || part.curvatures[j] > 0.0)
+            || blocks().all(|(part, j)| part.curvatures[j] == 0.0 && part.term.weights[j] > 0.0);
+        let is_proper = parts.iter().all(|part| part.idle_blocks().all(f64::is_finite));
+        (is_proper && (has_conjugate || purpose == Purpose::Prox)).then_some(parts)
+    }
+
+    /// The term with these α, unless q differs within a block.
+    pub fn new(term: Term<'a>, norms: Vec<f64>, base: &Base) -> Option<Self> {
+        let (operator, width) = (&term.argument.operator, term.width());
+        let (mut found, mut agrees) = (vec![None; term.blocks()], true);
+        operator.for_each_entry(|i, j, _| {
+            agrees &= *found[i / width].get_or_insert(base.curvature[j]) == base.curvature[j]
+        });
+        let curvatures: Vec<f64> = found.into_iter().map(|q| q.unwrap_or(0.0)).collect();
+        let run = operator.sparse.indices.first().map(|&first| first as usize).filter(|&first| {
+            let is_plain = operator.is_selection() && term.argument.offset.iter().all(|&b| b == 0.0);
+            is_plain && operator.sparse.entries().eq((0..operator.rows()).map(|i| (i, first + i, 1.0)))
+        });
+        let is_uniform = [&term.weights, &norms, &curvatures].iter().all(|each| each.iter().all(|&e| e == each[0]));
+        agrees.then_some(Self { term, norms, curvatures, run, is_uniform })
+    }
+
+    pub fn blocks(&self) -> usize {
+        self.term.blocks()
+    }
+
+    /// Whether its variables have a quadratic term.
+    pub fn is_damped(&self) -> bool {
+        self.curvatures.iter().any(|&q| q > 0.0)
+    }
+
+    /// The rules that it may need, and whether it does.
+    pub fn rules(&self) -> [(Rule, bool); 3] {
+        let (argument, weights) = (&self.term.argument, &self.term.weights);
+        [
+            (Rule::Scaling, weights.iter().chain(&self.norms).any(|factor| (factor - 1.0).abs() > ROUNDING)),
+            (Rule::Translation, argument.offset.iter().any(|&b| b != 0.0)),
+            (Rule::OrthogonalComposition, !argument.operator.is_selection()),
+        ]
+    }
+
+    /// The weighted values of the blocks that read no variable.
+    fn idle_blocks(&self) -> impl Iterator<Item = f64> {
+        (0..self.blocks()).filter(|&j| self.norms[j] == 0.0).map(|j| {
+            let (width, mut value) = (self.term.width(), [0.0]);
+            self.term.function.values(&self.term.argument.offset[j * width..][..width], &mut value);
+            self.term.weights[j] * value[0]
+        })
+    }
+
+    /// Replaces x by its prox, where x has already been moved for the linear and quadratic terms.
+    pub fn prox(&self, x: &mut [f64], step: f64) {
+        let Some(first) = self.run else { return self.shrink(x, &|q| damped(step, q), None) };
+        let (Term { function, weights, .. }, width) = (&self.term, self.term.width());
+        let count = CHUNK.div_ceil(width).min(self.blocks());
+        scratch(count, |steps| {
+            steps.fill(weights[0] * damped(step, self.curvatures[0]));
+            for (k, z) in x[first..][..self.term.argument.rows()].chunks_mut(count * width).enumerate() {
+                let steps = &mut steps[..z.len() / width];
+                if !self.is_uniform {
+                    let blocks = weights[k * count..].iter().zip(&self.curvatures[k * count..]);
+                    vectorised(
+                        #[inline(always)]
+                        || steps.iter_mut().zip(blocks).for_each(|(own, (w, &q))| *own = w * damped(step, q)),
+                    );
+                }
+                function.prox(z, steps);
+            }
+        });
+    }
+
+    /// Moves x from the maximiser of ⟨s, x⟩ less the quadratic term to that with this part too, and returns the part's
+    /// value there.
+    pub fn maximise(&self, x: &mut [f64]) -> f64 {
+        let mut value = 0.0;
+        self.shrink(x, &|q| if q > 0.0 { 1.0 / q } else { 0.0 }, Some(&mut value));
+        value
+    }
+
+    /// The prox with the step `step(q)`, and on request the value there.
+    fn shrink(&self, x: &mut [f64], step: &impl Fn(f64) -> f64, value: Option<&mut f64>) {
+        let (Term { function, argument, weights, .. }, rows) = (&self.term, self.term.argument.rows());
+        scratch(2 * rows + weights.len(), |work| {
+            let (z, work) = work.split_at_mut(rows);
+            let (nearest, steps) = work.split_at_mut(rows);
+            argument.apply(z, x);
+            nearest.copy_from_slice(z);
+            (0..steps.len()).for_each(|j| steps[j] = self.norms[j] * weights[j] * step(self.curvatures[j]));
+            function.prox(nearest, steps);
+            if let Some(value) = value {
+                function.values(nearest, steps);
+                if !vector::norm_inf(steps).is_finite() {
+                    function.clip(nearest, self.term.width());
+                    function.values(nearest, steps);
+                }
+                *value = dot(weights, steps);
+            }
+            let operator = &argument.operator;
+            if operator.is_selection() {
+                // Solving for x, unlike adding the move to it, keeps a kink or an end of the domain exact.
+                return operator.sparse.entries().for_each(|(i, j, a)| x[j] = (nearest[i] - argument.offset[i]) / a);
+            }
+            vector::axpy(nearest, -1.0, z);
+            self.scale_blocks(nearest, |j| 1.0 / self.norms[j]);
+            operator.add_transposed_product(x, nearest);
+        });
+    }
+
+    /// The conjugate at a point near s. It adds that point to `reached`.
+    pub fn conjugate(&self, s: &[f64], reached: &mut [f64]) -> f64 {
+        let Term { function, argument, weights, .. } = &self.term;
+        scratch(argument.rows() + weights.len(), |work| {
+            let (u, values) = work.split_at_mut(argument.rows());
+            argument.operator.add_product(u, s);
+            self.scale_blocks(u, |j| 1.0 / (self.norms[j] * weights[j]));
+            function.conjugates(u, values);
+            self.scale_blocks(u, |j| weights[j]);
+            argument.operator.add_transposed_product(reached, u);
+            values.iter_mut().zip(&self.norms).filter(|(_, norm)| **norm == 0.0).for_each(|(value, _)| *value = 0.0);
+            dot(weights, values) - dot(&argument.offset, u) - self.idle_blocks().sum::<f64>()
+        })
+    }
+
+    /// Multiplies each block by its factor, and clears those that read no variable.
+    fn scale_blocks(&self, z: &mut [f64], factor: impl Fn(usize) -> f64) {
+        for (j, block) in z.chunks_exact_mut(self.term.width()).enumerate() {
+            if self.norms[j] > 0.0 { vector::scale(block, factor(j)) } else { block.fill(0.0) }
+        }
+    }
+}
+
+/// The α of every block, if AAᵀr = αr for the operators stacked. One random r gives α, and a second confirms it, which
+/// takes four products where AAᵀ itself would take one for each row.
+fn norms(terms: &[Term<'_>], variables: usize) -> Option<Vec<Vec<f64>>> {
+    let (mut norms, mut state) = (vec![Vec::new(); terms.len()], 0);
+    let mut pulled = vec![0.0; variables];
+    for _ in 0..2 {
+        let probes: Vec<Vec<f64>> = terms.iter().map(|term| probe(term, &mut state)).collect();
+        pulled.fill(0.0);
+        terms.iter().zip(&probes).for_each(|(term, r)| term.argument.operator.add_transposed_product(&mut pulled, r));
+        for ((term, probe), norms) in terms.iter().zip(&probes).zip(&mut norms) {
+            let (mut image, width) = (vec![0.0; probe.len()], term.width());
+            term.argument.operator.add_product(&mut image, &pulled);
+            if norms.is_empty() {
+                let blocks = image.chunks_exact(width).zip(probe.chunks_exact(width));
+                norms.extend(blocks.map(|(image, r)| dot(image, r) / dot(r, r)));
+            }
+            let fits = |i: usize| (image[i] - norms[i / width] * probe[i]).abs() <= ROUNDING * norms[i / width];
+            if !(0..probe.len()).all(fits) {
+                return None;
+            }
+        }
+    }
+    // A selection's α is known without rounding.
+    for (term, norms) in terms.iter().zip(&mut norms).filter(|(term, _)| term.argument.operator.is_selection()) {
+        term.argument.operator.sparse.entries().for_each(|(i, _, a)| norms[i / term.width()] = a * a);
+    }
+    Some(norms)
+}
+
+/// Random entries between 1 and 2 in magnitude, which are symmetric where the atom sees only the symmetric part.
+fn probe(term: &Term<'_>, state: &mut u64) -> Vec<f64> {
+    use Kind::*;
+    let mut probe: Vec<f64> = (0..term.argument.rows()).map(|_| noise(state)).map(|r| r + r.signum()).collect();
+    if matches!(term.function.kind(), LambdaMax | LambdaSumLargest(_) | NegLogDet | TraceInverse) || is_cone(term) {
+        probe.chunks_exact_mut(term.width()).for_each(symmetrise);
+    }
+    probe
+}
+
+/// Whether the term stands for a declaration `in psd`.
+fn is_cone(term: &Term<'_>) -> bool {
+    std::ptr::addr_eq(&*term.function, &**super::analysis::SEMIDEFINITE)
+}
