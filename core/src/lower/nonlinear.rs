@@ -387,6 +387,9 @@ impl<'a> Lowering<'_, 'a> {
             (true, 0) => return Ok(e.into()),
             (false, 0) => return self.invalid("has an argument with no entries"),
             (true, _) => Runs { shape: e.shape, width: 1, entries: e },
+            (false, size) if !function.accepts(size) => {
+                return self.invalid(format!("has an atom that is not defined on {size} entries"));
+            }
             (false, _) => Runs::whole(e),
         };
         self.record_application(function.clone(), runs).map(Value::from)
