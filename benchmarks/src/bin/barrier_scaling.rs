@@ -25,7 +25,14 @@ fn fit(rows: usize) -> Result<[f64; 3], Error> {
     let (matrix, mut gram) = (view(a.as_slice(), rows, COLUMNS), vec![0.0; COLUMNS * COLUMNS]);
     let threads = Threads::new(options.chosen_threads());
     let product = best_of(RUNS, || {
-        multiply_lower(view_mut(&mut gram, COLUMNS, COLUMNS), Update::Replace, 1.0, matrix.transpose(), matrix, threads);
+        multiply_lower(
+            view_mut(&mut gram, COLUMNS, COLUMNS),
+            Update::Replace,
+            1.0,
+            matrix.transpose(),
+            matrix,
+            threads,
+        );
     });
     let (iterations, data) = (run.result?.iterations(), (size_of::<f64>() * (a.len() + b.len())) as f64);
     let (peak, milliseconds) = (run.peak_bytes as f64, 1e3 * run.seconds);
@@ -44,7 +51,9 @@ fn main() -> Result<ExitCode, Error> {
     println!("  rows  time, ms  data, MB  peak, MB iterations allocations ms/iteration AᵀA, in ms");
     let ([seconds, peak, data], [more_seconds, more_peak, _]) = (fit(ROWS)?, fit(10 * ROWS)?);
     let ratios = [peak / data, more_seconds / seconds, more_peak / peak];
-    for ((name, ratio), limit) in ["peak memory over data", "growth of time", "growth of memory"].iter().zip(ratios).zip(LIMITS) {
+    for ((name, ratio), limit) in
+        ["peak memory over data", "growth of time", "growth of memory"].iter().zip(ratios).zip(LIMITS)
+    {
         println!("{name}: {ratio:.1} (at most {limit})");
     }
     let is_met = ratios.iter().zip(LIMITS).all(|(ratio, limit)| *ratio <= limit);

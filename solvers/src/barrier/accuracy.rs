@@ -1,25 +1,30 @@
 //! How accurate a direction must be, and how much K is regularised to that end.
 //!
 //! Regularisation biases a direction, which refinement can undo. Too little of it lets rounding swamp the factors,
-//! which nothing can: without pivoting, the product of the two shifts must stay above the unit roundoff.
+//! which nothing can: without pivoting, the shifts of a row and a column must have δᵢδⱼ ≥ εaᵢⱼ², for the unit
+//! roundoff ε. If unknown k has the size uₖ and the largest term of its equation is tₖ, then δₖ = √ε·tₖ/uₖ meets
+//! that, and biases each equation by only √ε of its own terms, however unequal the sizes are.
 
+use super::conic::Conic;
 use super::direction::Errors;
-use super::embedding::{Residual, Sides};
-use super::kkt::Regularisation;
+use super::embedding::{Point, Residual, Sides};
+use crate::system::Link;
 use fenchel_linalg::Breakdown;
 
 /// The error that a direction may have, as a share of the residual that it is to remove.
 const ERROR_SHARE: f64 = 1e-2;
 /// An error below this share of the point is rounding.
 const ROUNDING: f64 = 1e-16;
-/// The geometric mean of the two shifts at first, at least and at most.
+/// The *level*, which stands for √ε: at first, at least and at most.
 const FIRST_LEVEL: f64 = 2e-8;
 const LEAST_LEVEL: f64 = 1e-12;
 const MOST_LEVEL: f64 = 1e-4;
 /// The factor by which it changes.
 const CHANGE: f64 = 10.0;
-/// Neither shift is further from their mean than this factor.
-const MOST_IMBALANCE: f64 = 1e6;
+/// No unknown counts as smaller than this, or one that passes through zero would be held there.
+const LEAST_SIZE: f64 = 1e-2;
+/// The sizes are measured again after a direction with this share of the allowed error.
+const NOTICEABLE: f64 = 1e-2;
 /// Rounding has spoilt the factors if it makes this multiple of the allowed error, and of the bias.
 const SPOILT: f64 = 1e3;
 const SPOILT_OVER_BIAS: f64 = 3.0;
@@ -36,24 +41,50 @@ pub(super) fn allowed(residual: &Residual) -> Sides {
 }
 
 /// The amount of regularisation, which follows the errors that it leaves.
-#[derive(Debug)]
 pub(super) struct Regulariser {
-    level: f64,
+    pub level: f64,
     /// It never returns to a level at which the factors were spoilt.
     least: f64,
-}
-
-impl Default for Regulariser {
-    fn default() -> Self {
-        Self { level: FIRST_LEVEL, least: LEAST_LEVEL }
-    }
+    /// t/u for each unknown.
+    ratios: Vec<f64>,
+    is_stale: bool,
 }
 
 impl Regulariser {
-    /// The shifts at a point of these sizes. They are those of a program whose units make x and z equally large.
-    pub fn shift(&self, sizes: Sides) -> Regularisation {
-        let balance = ((1.0 + sizes.rows) / (1.0 + sizes.columns)).clamp(1.0 / MOST_IMBALANCE, MOST_IMBALANCE);
-        Regularisation { primal: self.level * balance, dual: self.level / balance }
+    /// The program is equilibrated, so ratios of 1 serve until errors appear.
+    pub fn new(conic: &Conic) -> Self {
+        Self {
+            level: FIRST_LEVEL,
+            least: LEAST_LEVEL,
+            ratios: vec![1.0; conic.columns() + conic.rows()],
+            is_stale: false,
+        }
+    }
+
+    /// The shift of each unknown, as a multiple of the level.
+    pub fn ratios(&mut self, conic: &Conic, point: &Point) -> &[f64] {
+        if std::mem::take(&mut self.is_stale) {
+            let (size, x, z) = (|entry: f64| entry.abs().max(LEAST_SIZE), point.x(), point.z());
+            self.ratios.fill(LEAST_SIZE);
+            let (columns, rows) = self.ratios.split_at_mut(x.len());
+            for i in (0..conic.bounds.start).chain(conic.bounds.end..z.len()) {
+                for (j, value) in conic.a.sparse.row(i) {
+                    columns[j] = columns[j].max(value.abs() * size(z[i]));
+                    rows[i] = rows[i].max(value.abs() * size(x[j]));
+                }
+            }
+            // The entries of a dense block are near 1.
+            let spread = |terms: &mut [f64], own: &[Link], other: &[Link], v: &[f64]| {
+                let largest = other.iter().map(|link| size(v[link.unknown as usize])).fold(0.0, f64::max);
+                own.iter().for_each(|link| terms[link.unknown as usize] = largest.max(terms[link.unknown as usize]));
+            };
+            for coupling in &conic.a.dense {
+                spread(columns, &coupling.columns, &coupling.rows, z);
+                spread(rows, &coupling.rows, &coupling.columns, x);
+            }
+            self.ratios.iter_mut().zip(&point.v).for_each(|(ratio, &entry)| *ratio /= size(entry));
+        }
+        &self.ratios
     }
 
     /// Raises the level, unless it is at its most.
@@ -65,6 +96,7 @@ impl Regulariser {
 
     /// Refuses a direction that rounding has spoilt, and lowers the level after one whose bias could not be removed.
     pub fn review(&mut self, Errors { first, bias, last }: Errors) -> Result<(), Breakdown> {
+        self.is_stale = !(first <= NOTICEABLE);
         let is_rounding = first > SPOILT_OVER_BIAS * bias;
         if !first.is_finite() || !last.is_finite() || (is_rounding && first > SPOILT && last > 1.0) {
             return Err(Breakdown);

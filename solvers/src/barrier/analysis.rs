@@ -1,7 +1,7 @@
 //! What is worked out before the first iteration, and kept from an estimate to its solve and from one solve to the next.
 
 use super::cones::cones;
-use super::conic::Conic;
+use super::conic::{Balancing, Conic};
 use super::embedding::Program;
 use super::kkt::Kkt;
 use crate::system::System;
@@ -59,6 +59,7 @@ impl Data {
 pub(super) struct Analysis {
     pub program: Program,
     data: Data,
+    balancing: Option<Balancing>,
     threads: Threads,
 }
 
@@ -66,12 +67,13 @@ impl Analysis {
     /// The analysis of this model, with as much as still applies of the one in the workspace.
     pub fn of(problem: &Composite<'_>, workspace: &mut Workspace, options: &Options) -> Result<Box<Self>, Refusal> {
         let threads = Threads::new(options.chosen_threads());
-        let earlier = match workspace.take::<Self>().filter(|kept| kept.threads == threads) {
+        let (earlier, mut balancing) = match workspace.take::<Self>().filter(|kept| kept.threads == threads) {
             Some(kept) if kept.data.is_of(problem) => return Ok(kept),
-            kept => kept.map(|kept| kept.program.kkt.system),
+            Some(kept) => (Some(kept.program.kkt.system), kept.balancing),
+            None => (None, None),
         };
-        let program = Program::new(Conic::new(problem, None)?, earlier, threads)?;
-        Ok(Box::new(Self { program, data: Data::new(problem), threads }))
+        let program = Program::new(Conic::new(problem, Vec::new(), &mut balancing)?, earlier, threads)?;
+        Ok(Box::new(Self { program, data: Data::new(problem), balancing, threads }))
     }
 }
 

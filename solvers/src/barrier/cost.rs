@@ -55,7 +55,7 @@ pub(super) fn estimate(Program { conic, kkt, degree, .. }: &Program, tolerance: 
     Estimate {
         seconds: seconds * (1.0 + iterations(*degree, tolerance, is_symmetric)),
         bytes,
-        approach: format!("a cone program with ν = {}, by {}", degree - 1.0, kkt.system.approach()),
+        approach: format!("interior-point steps, each by {}", kkt.system.approach()),
     }
 }
 

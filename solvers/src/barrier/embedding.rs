@@ -41,6 +41,25 @@ impl Point {
         Pair { s: &self.s[rows.clone()], z: &self.z()[rows.clone()] }
     }
 
+    /// Converts it from a program's units to the model's.
+    pub fn leave_units(&mut self, conic: &Conic) {
+        self.convert(conic, |entry, unit| entry * unit);
+    }
+
+    /// Converts it from the model's units to a program's.
+    pub fn enter_units(&mut self, conic: &Conic) {
+        self.convert(conic, |entry, unit| entry / unit);
+    }
+
+    fn convert(&mut self, conic: &Conic, apply: impl Fn(f64, f64) -> f64) {
+        let (x, z) = self.v.split_at_mut(conic.columns());
+        x.iter_mut().zip(&conic.column_scale).for_each(|(x, &unit)| *x = apply(*x, unit));
+        for ((s, z), scale) in self.s.iter_mut().zip(z).zip(&conic.row_scale) {
+            (*s, *z) = (apply(*s, 1.0 / scale), apply(*z, scale / conic.cost_scale));
+        }
+        self.kappa = apply(self.kappa, 1.0 / conic.cost_scale);
+    }
+
     /// Moves x and s by one step and z and κ by another, and divides each by the τ that it reaches.
     pub fn advance(&mut self, direction: &Self, (primal, dual): (f64, f64)) {
         let (x, z) = self.v.split_at_mut(direction.x().len());

@@ -12,23 +12,15 @@ use super::cones::{Block, Cones};
 use super::conic::Conic;
 use crate::system::{Coupling, Link, Pivot, Structure, System};
 use fenchel_linalg::dense::PivotGuard;
-use fenchel_linalg::vector::dot;
 use fenchel_linalg::{Breakdown, Threads};
 use std::ops::Range;
 
 /// The number of an unknown that is not in the factored system.
 const REMOVED: u32 = u32::MAX;
-/// A Schur complement is known only to rounding, so its diagonal is enlarged by this factor to keep it definite.
-const SCHUR_MARGIN: f64 = 1.0 + 16.0 * f64::EPSILON;
-/// A pivot well below the regularisation has been lost to rounding, and is replaced by this.
+/// P and the Schur complements are semidefinite only to rounding, so their diagonals are enlarged by this factor.
+const MARGIN: f64 = 1.0 + 16.0 * f64::EPSILON;
+/// A pivot of the wrong sign has been lost to rounding, and is replaced by this.
 const LOST_PIVOT: f64 = 1e-5;
-
-/// What is added to the diagonal of P, and to that of H.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Regularisation {
-    pub primal: f64,
-    pub dual: f64,
-}
 
 /// K and its factors. Vectors hold the columns and then the rows.
 pub(super) struct Kkt {
@@ -45,7 +37,8 @@ pub(super) struct Kkt {
     /// The entries off the diagonal. Those of P and A come first, and never change.
     entries: Vec<f64>,
     constant_entries: usize,
-    shift: Regularisation,
+    /// What regularisation has added to the magnitude of each entry of the diagonal.
+    shifts: Vec<f64>,
     diagonal: Vec<f64>,
     extra: Vec<f64>,
     packed: Vec<f64>,
@@ -149,7 +142,7 @@ impl Kkt {
             constant_entries: entries.len(),
             entries,
             diagonal: vec![0.0; numbers.len()],
-            shift: Regularisation::default(),
+            shifts: Vec::new(),
             extra: Vec::new(),
             work: Vec::new(),
             threads,
@@ -161,11 +154,18 @@ impl Kkt {
         self.system.set_threads(threads);
     }
 
-    /// Factors K at the present scalings.
-    pub fn factor(&mut self, conic: &Conic, cones: &mut Cones, shift: Regularisation) -> Result<(), Breakdown> {
+    /// Factors K at the present scalings, with each unknown regularised by `level` times its ratio.
+    pub fn factor(&mut self, conic: &Conic, cones: &mut Cones, level: f64, ratios: &[f64]) -> Result<(), Breakdown> {
+        self.shifts.clear();
+        self.shifts.extend(ratios.iter().map(|ratio| level * ratio));
         let (columns, rows) = self.diagonal.split_at_mut(conic.columns());
-        columns.iter_mut().zip(&self.curvature).for_each(|(entry, p)| *entry = p + shift.primal);
-        rows[..conic.bounds.start].iter_mut().zip(&self.scaling).for_each(|(entry, h)| *entry = -h - shift.dual);
+        let (primal, dual) = self.shifts.split_at(conic.columns());
+        columns.iter_mut().zip(&self.curvature).zip(primal).for_each(|((entry, p), shift)| *entry = MARGIN * p + shift);
+        rows[..conic.bounds.start]
+            .iter_mut()
+            .zip(&self.scaling)
+            .zip(dual)
+            .for_each(|((entry, h), shift)| *entry = -h - shift);
         self.bound_weights
             .iter_mut()
             .zip(&self.scaling[conic.bounds.start..])
@@ -185,15 +185,14 @@ impl Kkt {
                     own.fill(0.0);
                     block.schur(self.system.clique_mut(cliques), self.threads);
                     let mut lower = self.system.clique_mut(cliques);
-                    (0..lower.nrows()).for_each(|k| lower[(k, k)] *= SCHUR_MARGIN);
+                    (0..lower.nrows()).for_each(|k| lower[(k, k)] *= MARGIN);
                     cliques += 1;
                 }
             }
-            own.iter_mut().for_each(|entry| *entry -= shift.dual);
+            own.iter_mut().zip(&dual[span.clone()]).for_each(|(entry, shift)| *entry -= shift);
         }
         pack(&mut self.packed, &self.diagonal, &self.runs).copy_from_slice(&self.extra);
-        self.shift = shift;
-        let guard = PivotGuard { threshold: 0.1 * shift.primal.min(shift.dual), replacement: LOST_PIVOT };
+        let guard = PivotGuard { threshold: f64::MIN_POSITIVE, replacement: LOST_PIVOT };
         self.system.factor(&self.packed, &self.entries, guard)
     }
 
@@ -260,11 +259,12 @@ impl Kkt {
     /// The norms, on the columns and on the rows, of what the regularisation adds to Kv.
     pub fn bias(&self, conic: &Conic, v: &[f64]) -> (f64, f64) {
         let (n, mut squares) = (conic.columns(), [0.0; 2]);
-        for run in &self.runs {
-            let (x, z) = v[run.clone()].split_at(n.clamp(run.start, run.end) - run.start);
-            squares = [squares[0] + dot(x, x), squares[1] + dot(z, z)];
-        }
-        (self.shift.primal * squares[0].sqrt(), self.shift.dual * squares[1].sqrt())
+        self.runs
+            .iter()
+            .cloned()
+            .flatten()
+            .for_each(|k| squares[usize::from(k >= n)] += (self.shifts[k] * v[k]).powi(2));
+        (squares[0].sqrt(), squares[1].sqrt())
     }
 
     /// Clears a residual on the rows that condensed cones remove, which hold by construction.

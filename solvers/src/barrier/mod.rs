@@ -17,12 +17,12 @@ mod path;
 mod semidefinite;
 mod start;
 mod step;
+mod tilt;
 mod warm;
 
 pub use cost::least_seconds;
 
 use analysis::Analysis;
-use conic::Conic;
 use embedding::Program;
 use fenchel_core::composite::Composite;
 use fenchel_core::driver::{Driver, Workspace};
@@ -59,22 +59,17 @@ pub fn solve(_: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Res
     let warm = ends.resume(program, driver.start.as_ref());
     let offers = &mut Offers::new(problem, driver);
     let mut follow = |program: &mut Program, mut point| path::follow(program, &mut point, offers).then_some(point);
-    let end = warm.and_then(|point| follow(program, point)).or_else(|| {
-        let point = start::least_squares(program).unwrap_or_else(|| start::unit(program));
-        follow(program, point)
-    });
-    match (end, &offers.driver.findings.best) {
-        (Some(point), Some(best)) => ends.remember(program, point, &best.x),
-        (Some(_), None) => {}
-        // Where the answer is far from the size that the data suggest, units taken from the point reached do better.
-        (None, best) => {
-            let conic = Conic::new(problem, best.as_ref().map(|best| &best.x[..])).map_err(unsupported)?;
-            let program = &mut Program::new(conic, None, threads).map_err(unsupported)?;
-            let mut point = start::unit(program);
-            path::follow(program, &mut point, offers);
+    // Each start is more cautious than the one before, and is tried only if the path from that has stalled.
+    let end = (warm.and_then(|point| follow(program, point)))
+        .or_else(|| start::least_squares(program).and_then(|point| follow(program, point)))
+        .or_else(|| follow(program, start::unit(program)));
+    // A program that was tilted on the way would make the next solve differ from this one.
+    if program.conic.tilts.is_empty() {
+        if let (Some(point), Some(best)) = (end, &driver.findings.best) {
+            ends.remember(program, point, &best.x);
         }
+        driver.workspace.keep(analysis);
     }
     driver.workspace.keep(ends);
-    driver.workspace.keep(analysis);
     Ok(())
 }

@@ -17,7 +17,7 @@ const DOUBT: f64 = 0.03;
 const REFUTATION: f64 = 3.0;
 
 pub(super) struct Offers<'p, 'd, 'a> {
-    problem: &'p Composite<'p>,
+    pub problem: &'p Composite<'p>,
     pub driver: &'d mut Driver<'a>,
     /// The certificate's scale for the gap at the last offer, in the model's units.
     scale: Option<f64>,

@@ -3,10 +3,13 @@
 use super::embedding::{Point, Program, Residual};
 use super::offers::Offers;
 use super::step::Stepper;
+use super::tilt::rebalance;
 
 /// The path is given up after this many iterations in which no measure of progress has fallen by the share below.
 const PATIENCE: usize = 12;
 const PROGRESS: f64 = 0.7;
+/// Tilting the cones repeats the analysis, so one path does it at most this often.
+const MOST_TILTS: usize = 12;
 
 /// Notices when none of the measures that lead to an answer is falling.
 struct Watch {
@@ -15,6 +18,10 @@ struct Watch {
 }
 
 impl Watch {
+    fn new() -> Self {
+        Self { least: [f64::INFINITY; 5], idle: 0 }
+    }
+
     fn has_stalled(&mut self, residual: &Residual) -> bool {
         /// Below this a measure is rounding, and its fall is no progress.
         const NEGLIGIBLE: f64 = 1e-18;
@@ -33,7 +40,7 @@ impl Watch {
 /// limit; otherwise the path has stalled.
 pub(super) fn follow(program: &mut Program, point: &mut Point, offers: &mut Offers<'_, '_, '_>) -> bool {
     let (mut stepper, mut residual) = (Stepper::new(program), Residual::default());
-    let mut watch = Watch { least: [f64::INFINITY; 5], idle: 0 };
+    let (mut watch, mut tilts) = (Watch::new(), 0);
     residual.measure(program, point);
     while !watch.has_stalled(&residual) && stepper.step(program, point, &residual).is_ok() {
         residual.measure(program, point);
@@ -44,6 +51,13 @@ pub(super) fn follow(program: &mut Program, point: &mut Point, offers: &mut Offe
         }
         if is_at_limit {
             break;
+        }
+        if stepper.was_inaccurate
+            && tilts < MOST_TILTS
+            && rebalance(program, point, offers.problem, offers.driver.threads())
+        {
+            (stepper, watch, tilts) = (Stepper::new(program), Watch::new(), tilts + 1);
+            residual.measure(program, point);
         }
     }
     offers.optimum(program, point);

@@ -1,11 +1,10 @@
 //! The first point, which is inside the cones and need satisfy no equation.
 
 use super::embedding::{Point, Program};
-use super::kkt::Regularisation;
 use fenchel_linalg::vector::{axpy, dot, norm_inf};
 
 /// The least-squares problems of the start need no accuracy, so they are regularised well.
-const SHIFT: Regularisation = Regularisation { primal: 1e-7, dual: 1e-7 };
+const SHIFT: f64 = 1e-7;
 /// A vector outside its cone is moved inside by this multiple of its distance (Mehrotra).
 const OVERSHOOT: f64 = 1.5;
 /// It is moved this much further, for it may be on the boundary. The program is equilibrated, so 1 is ordinary.
@@ -32,7 +31,7 @@ pub(super) fn least_squares(program: &mut Program) -> Option<Point> {
     margin(program, &unit.s)?;
     program.scale(&unit).ok()?;
     let Program { conic, cones, kkt, .. } = program;
-    kkt.factor(conic, cones, SHIFT).ok()?;
+    kkt.factor(conic, cones, SHIFT, &vec![1.0; unit.v.len()]).ok()?;
     let (n, first, mut point) = (conic.columns(), conic.linear.start, Point { tau: 1.0, ..Point::zero(conic) });
     let mut primal = [&vec![0.0; n][..], &conic.b].concat();
     axpy(&mut point.v[..n], -1.0, &conic.q);

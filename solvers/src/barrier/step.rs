@@ -8,6 +8,8 @@ use fenchel_linalg::vector::{dot, scale, vectorised};
 
 /// After a corrected step shorter than this, the predictor is taken to have misled, and is left out.
 const SHORT_STEP: f64 = 0.1;
+/// Rounding is a hindrance once it makes this multiple of the error that is allowed.
+const INACCURATE: f64 = 3.0;
 /// Near an optimum, steps are longer than this.
 const EASY_STEP: f64 = 0.7;
 /// The least share of μ that the step without it aims at, without and with curved cones.
@@ -52,6 +54,8 @@ pub(super) struct Stepper {
     regulariser: Regulariser,
     /// Whether the last step was short, or its direction inaccurate, on a program without curved cones.
     pub was_laboured: bool,
+    /// Whether its direction needed refinement for rounding.
+    pub was_inaccurate: bool,
 }
 
 /// The largest −dᵢ/vᵢ, or 0.
@@ -94,8 +98,9 @@ impl Stepper {
             } else {
                 0
             },
-            regulariser: Regulariser::default(),
+            regulariser: Regulariser::new(conic),
             was_laboured: false,
+            was_inaccurate: false,
         }
     }
 
@@ -104,7 +109,7 @@ impl Stepper {
         program.scale(point)?;
         loop {
             let Program { conic, cones, kkt, .. } = program;
-            let factored = kkt.factor(conic, cones, self.regulariser.shift(residual.sizes));
+            let factored = kkt.factor(conic, cones, self.regulariser.level, self.regulariser.ratios(conic, point));
             match factored.and_then(|()| self.search(&mut Site { program, point, residual })) {
                 Ok(lengths) => {
                     point.advance(&self.direction, lengths);
@@ -249,10 +254,11 @@ impl Stepper {
             lengths = (BACKTRACK * lengths.0, BACKTRACK * lengths.1);
         }
         self.was_laboured = cones.is_empty() && (errors.last > 1.0 || lengths.0.min(lengths.1) < EASY_STEP);
+        self.was_inaccurate = errors.first - errors.bias > INACCURATE;
         log::debug!(
-            "steps {lengths:.3?}, centring {:.1e}, {errors:.1?}, {:?}",
+            "steps {lengths:.3?}, centring {:.1e}, {errors:.1?}, level {:.0e}",
             1.0 - self.aim.reduction,
-            self.regulariser
+            self.regulariser.level
         );
         Ok(lengths)
     }

@@ -11,7 +11,7 @@ use fenchel_linalg::vector::{axpy, dot, norm_inf};
 use std::ops::Range;
 
 /// The push, as a multiple of the largest residual, and at least.
-const PUSH: f64 = 0.3;
+const PUSH: f64 = 0.2;
 const LEAST_PUSH: f64 = 1e-3;
 /// A point that needs a longer push than this is no better than a cold start.
 const MOST_PUSH: f64 = 1.0;
@@ -29,18 +29,9 @@ struct End {
 #[derive(Default)]
 pub(super) struct Ends([Option<End>; 2]);
 
-/// Multiplies a point by the program's units, which gives the model's, or with `apply` a division goes back.
-fn convert(point: &mut Point, Program { conic, .. }: &Program, apply: impl Fn(f64, f64) -> f64) {
-    let (x, z) = point.v.split_at_mut(conic.columns());
-    x.iter_mut().zip(&conic.column_scale).for_each(|(x, &unit)| *x = apply(*x, unit));
-    for ((s, z), scale) in point.s.iter_mut().zip(z).zip(&conic.row_scale) {
-        (*s, *z) = (apply(*s, 1.0 / scale), apply(*z, scale / conic.cost_scale));
-    }
-}
-
 impl Ends {
     pub fn remember(&mut self, program: &Program, mut point: Point, answer: &[f64]) {
-        convert(&mut point, program, |entry, unit| entry * unit);
+        point.leave_units(&program.conic);
         let (linear, cones) = (program.conic.linear.clone(), program.conic.cones.clone());
         self.0[1] = Some(End { answer: answer.to_vec(), point, linear, cones });
     }
@@ -54,7 +45,7 @@ impl Ends {
             return None;
         }
         let (mut point, mut residual, unit) = (end.point.clone(), Residual::default(), start::unit(program));
-        convert(&mut point, program, |entry, unit| entry / unit);
+        point.enter_units(&program.conic);
         residual.measure(program, &point);
         let push = PUSH * norm_inf(&residual.r) + LEAST_PUSH;
         axpy(&mut point.s, push, &unit.s);

@@ -3,12 +3,12 @@
 //! ‖f‖² ≤ t is the cone ‖((t/c − c)/2, f)‖ ≤ (t/c + c)/2 for every c > 0, but rounding loses t or c from those sums
 //! unless c is near √t.
 
-use fenchel_core::composite::{Composite, Evaluation, Target};
+use fenchel_core::composite::{Composite, Target};
 use fenchel_linalg::vector::dot;
 
-/// For each output column, a guess at the square root of its value: from the variables `near` the answer, or else from
-/// the constraints that bound it, or else from the offset of its argument.
-pub(super) fn balances(problem: &Composite<'_>, near: Option<&[f64]>) -> Vec<f64> {
+/// For each output column, a guess at the square root of its value: from the constraints that bound it, or else from
+/// the offset of its argument.
+pub(super) fn balances(problem: &Composite<'_>) -> Vec<f64> {
     if problem.columns() == problem.variables() {
         return Vec::new();
     }
@@ -26,17 +26,6 @@ pub(super) fn balances(problem: &Composite<'_>, near: Option<&[f64]>) -> Vec<f64
             Target::Sum(j) if !from_bounds => sizes[j] = offsets.zip(&term.weights).map(|(size, w)| size * w).sum(),
             Target::Each(_) if !from_bounds => sizes[term.outputs()].fill(offsets.sum::<f64>() / term.blocks() as f64),
             _ => {}
-        }
-    }
-    if let Some(near) = near {
-        let mut point = Evaluation::new(problem);
-        point.forward(problem, near);
-        for term in &problem.terms {
-            let values = &point.columns[term.outputs()];
-            let mean = values.iter().map(|value| value.abs()).sum::<f64>() / values.len() as f64;
-            if mean.is_normal() {
-                sizes[term.outputs()].iter_mut().zip(values).for_each(|(size, value)| *size = value.abs().max(mean));
-            }
         }
     }
     sizes.iter().map(|size| if size.is_normal() { size.sqrt() } else { 1.0 }).collect()

@@ -53,15 +53,16 @@ struct Builder {
     bounds: Rows,
     curved: Rows,
     cones: Vec<(Cone, Range<usize>)>,
+    tilts: Vec<f64>,
     couplings: Vec<Coupling>,
     recovery: Recovery,
     /// The row that is being written.
     sum: Sum,
 }
 
-pub(super) fn build(problem: &Composite<'_>, near: Option<&[f64]>) -> Result<Conic, Refusal> {
-    let mut builder = Builder { q: problem.linear.clone(), constant: problem.constant, ..Builder::default() };
-    let (balances, mut multiplier) = (balances(problem, near), 0);
+pub(super) fn build(problem: &Composite<'_>, tilts: Vec<f64>) -> Result<Conic, Refusal> {
+    let mut builder = Builder { q: problem.linear.clone(), constant: problem.constant, tilts, ..Builder::default() };
+    let (balances, mut multiplier) = (balances(problem), 0);
     for (k, term) in problem.terms.iter().enumerate() {
         let source = Source::new(&term.argument.operator, &term.argument.offset, multiplier, &mut builder.couplings);
         match term.function.kind() {
@@ -114,7 +115,22 @@ impl Builder {
     fn cone(&mut self, cone: Cone, count: usize, mut write: impl FnMut(&mut Sum, usize, f64)) {
         let cone = if count == 1 && cone != Cone::Zero { Cone::Nonnegative } else { cone };
         let (first, mut next_diagonal, mut column) = (self.curved.count(), 0, 0);
-        for k in 0..count {
+        let tilt = self.tilts.get(self.cones.len()).copied().filter(|&tilt| cone == Cone::SecondOrder && tilt != 1.0);
+        if let Some(tilt) = tilt {
+            let halves = [1.0, -1.0].map(|sign| {
+                let mut half = Sum::default();
+                write(&mut half, 0, 0.5);
+                write(&mut half, 1, 0.5 * sign);
+                half.tidy_all();
+                half
+            });
+            for sign in [1.0, -1.0] {
+                self.sum.add(&halves[0], 1.0 / tilt);
+                self.sum.add(&halves[1], sign * tilt);
+                self.curved_row();
+            }
+        }
+        for k in self.curved.count() - first..count {
             let mut factor = 1.0;
             match cone {
                 Cone::Semidefinite(order) if k == next_diagonal => {
@@ -175,11 +191,11 @@ impl Builder {
             std::mem::swap(&mut self.sum, room);
             return self.inequality();
         }
-        self.cone(Cone::SecondOrder, squares.len() + 2, |sum, k, _| match k.checked_sub(2) {
-            Some(k) => squares[k].0.add(sum, squares[k].1, squares[k].2.sqrt()),
+        self.cone(Cone::SecondOrder, squares.len() + 2, |sum, k, factor| match k.checked_sub(2) {
+            Some(k) => squares[k].0.add(sum, squares[k].1, factor * squares[k].2.sqrt()),
             None => {
-                sum.add(room, 0.5 / balance);
-                sum.constant += if k == 0 { 0.5 * balance } else { -0.5 * balance };
+                sum.add(room, 0.5 * factor / balance);
+                sum.constant += factor * if k == 0 { 0.5 * balance } else { -0.5 * balance };
             }
         });
         room.clear();
@@ -325,6 +341,7 @@ impl Builder {
             column_scale: vec![1.0; columns],
             row_scale: vec![1.0; rows.b.len()],
             cost_scale: 1.0,
+            tilts: self.tilts,
             b: rows.b,
             recovery: Recovery { rows: rows.multipliers, ..self.recovery },
         }

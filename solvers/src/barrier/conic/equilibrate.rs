@@ -98,6 +98,14 @@ fn tally_outline<const LARGEST: bool>(
     own.iter().for_each(|&(k, size)| tallies[k].add(across.weight, size + across.level()));
 }
 
+/// The factors that balance the matrices. They do not depend on b, so a change of that alone leaves them.
+#[derive(Clone)]
+pub(crate) struct Balancing {
+    fingerprint: u64,
+    rows: Vec<f64>,
+    columns: Vec<f64>,
+}
+
 /// The exponents of the factors, while they are being found.
 struct Exponents<'a> {
     conic: &'a Conic,
@@ -123,6 +131,28 @@ impl<'a> Exponents<'a> {
             rows: vec![0.0; conic.rows()],
             columns: vec![0.0; conic.columns()],
         }
+    }
+
+    /// A hash of everything that the sweeps read.
+    fn fingerprint(&self) -> u64 {
+        let mix = |hash: u64, word: u64| (hash.rotate_left(23) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let entry = |hash: u64, (k, exponent): (usize, f64)| mix(hash, exponent.to_bits() ^ mix(0, k as u64));
+        let Conic { a, bounds, cones, .. } = self.conic;
+        let ends = cones.iter().map(|cone| cone.1.end).chain([bounds.start, bounds.end]);
+        let hash = a.sparse.starts.iter().copied().chain(ends).fold(0, |hash, k| mix(hash, k as u64));
+        let hash = a.sparse.indices.iter().map(|&j| j as usize).zip(self.entries.iter().copied()).fold(hash, entry);
+        let lines = self.outlines.iter().flat_map(|outline| [&outline.rows, &outline.columns]).chain(&self.objective);
+        lines.fold(hash, |hash, line| line.iter().copied().fold(mix(hash, line.len() as u64), entry))
+    }
+
+    fn balance(mut self, fingerprint: u64) -> Balancing {
+        _ = (0..MEAN_SWEEPS).any(|_| self.sweep::<false>() <= SETTLED);
+        _ = (0..RUIZ_SWEEPS).any(|_| self.sweep::<true>() <= SETTLED);
+        let Self { mut rows, mut columns, .. } = self;
+        for exponent in rows.iter_mut().chain(&mut columns) {
+            *exponent = exponent.clamp(-LARGEST_EXPONENT, LARGEST_EXPONENT).exp2();
+        }
+        Balancing { fingerprint, rows, columns }
     }
 
     /// Settles the rows and then the columns, and returns the largest change in a column. Bounds take no part.
@@ -167,20 +197,18 @@ fn usable(size: f64) -> Option<f64> {
 }
 
 impl Conic {
-    pub(super) fn equilibrate(&mut self, near: Option<&[f64]>) {
-        let mut exponents = Exponents::new(self);
-        _ = (0..MEAN_SWEEPS).any(|_| exponents.sweep::<false>() <= SETTLED);
-        _ = (0..RUIZ_SWEEPS).any(|_| exponents.sweep::<true>() <= SETTLED);
-        let Exponents { mut rows, mut columns, .. } = exponents;
-        let factor = |exponent: &mut f64| *exponent = exponent.clamp(-LARGEST_EXPONENT, LARGEST_EXPONENT).exp2();
-        rows[..self.bounds.start].iter_mut().chain(&mut columns).for_each(factor);
-        rows[self.bounds.end..].iter_mut().for_each(factor);
+    pub(super) fn equilibrate(&mut self, balancing: &mut Option<Balancing>) {
+        let exponents = Exponents::new(self);
+        let fingerprint = exponents.fingerprint();
+        let key = (fingerprint, self.rows(), self.columns());
+        balancing.take_if(|kept| (kept.fingerprint, kept.rows.len(), kept.columns.len()) != key);
+        let Balancing { mut rows, mut columns, .. } =
+            balancing.get_or_insert_with(|| exponents.balance(fingerprint)).clone();
         let (bounded, coefficients) = self.bound_entries();
         for ((row, &j), a) in rows[self.bounds.clone()].iter_mut().zip(bounded).zip(coefficients) {
             *row = 1.0 / usable(a.abs() * columns[j as usize]).unwrap_or(1.0);
         }
-        let known = near.and_then(|x| usable(mean_size(x.iter().zip(&columns).map(|(x, scale)| x / scale))));
-        let unit = known.unwrap_or_else(|| self.natural_size(&rows, &columns));
+        let unit = self.natural_size(&rows, &columns);
         vector::scale(&mut columns, unit);
         vector::scale(&mut rows, 1.0 / unit);
         for i in self.linear.clone().filter(|&i| self.b[i] > 0.0) {

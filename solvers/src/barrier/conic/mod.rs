@@ -16,6 +16,7 @@ mod matrix;
 mod recovery;
 mod rows;
 
+pub(crate) use equilibrate::Balancing;
 pub(crate) use matrix::Matrix;
 
 use fenchel_core::composite::Composite;
@@ -48,14 +49,16 @@ pub(crate) struct Conic {
     pub row_scale: Vec<f64>,
     /// This program's objective is this multiple of the model's.
     pub cost_scale: f64,
+    /// The tilt of each of the `cones`, or nothing if they are as the epigraphs wrote them.
+    pub tilts: Vec<f64>,
     recovery: Recovery,
 }
 
 impl Conic {
-    /// The cone program of a model. Its units follow the data, and the variables `near` the answer if they are given.
-    pub fn new(problem: &Composite<'_>, near: Option<&[f64]>) -> Result<Self, Refusal> {
-        let mut conic = builder::build(problem, near)?;
-        conic.equilibrate(near);
+    /// The cone program of a model. The `balancing` of an earlier one is used again if it applies, and else replaced.
+    pub fn new(problem: &Composite<'_>, tilts: Vec<f64>, balancing: &mut Option<Balancing>) -> Result<Self, Refusal> {
+        let mut conic = builder::build(problem, tilts)?;
+        conic.equilibrate(balancing);
         Ok(conic)
     }
 

@@ -83,15 +83,14 @@ impl Sum {
 
     /// Sorts the entries, adds those in the same column, and drops zeros.
     pub fn tidy(&mut self) {
-        if !self.entries.is_sorted_by(|a, b| a.0 < b.0) {
-            self.entries.sort_by_key(|entry| entry.0);
-            self.entries.dedup_by(|next, kept| {
-                let is_repeat = next.0 == kept.0;
-                kept.1 += if is_repeat { next.1 } else { 0.0 };
-                is_repeat
-            });
-        }
-        self.entries.retain(|entry| entry.1 != 0.0);
+        merge(&mut self.entries, |entry| entry.0, |entry| &mut entry.1);
+    }
+
+    /// Does the same for its dense rows and multipliers, so that what cancels does so exactly.
+    pub fn tidy_all(&mut self) {
+        self.tidy();
+        merge(&mut self.dense, |link| (link.unknown, link.line), |link| &mut link.factor);
+        merge(&mut self.multipliers, |entry| entry.0, |entry| &mut entry.1);
     }
 
     pub fn clear(&mut self) {
@@ -100,6 +99,19 @@ impl Sum {
         self.multipliers.clear();
         self.constant = 0.0;
     }
+}
+
+/// Sorts the items, adds the values of those with the same key, and drops zeros.
+fn merge<T, K: Ord>(items: &mut Vec<T>, key: impl Fn(&T) -> K, value: impl Fn(&mut T) -> &mut f64) {
+    if !items.is_sorted_by(|a, b| key(a) < key(b)) {
+        items.sort_by_key(&key);
+        items.dedup_by(|next, kept| {
+            let is_repeat = key(next) == key(kept);
+            *value(kept) += if is_repeat { *value(next) } else { 0.0 };
+            is_repeat
+        });
+    }
+    items.retain_mut(|item| *value(item) != 0.0);
 }
 
 /// A run of rows, each of which says that a sum is b − Ax.
