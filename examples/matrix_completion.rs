@@ -1,4 +1,4 @@
-//! Sixty people have each rated about a third of sixty films. What would they say of the rest?
+//! Sixty people have each rated about two fifths of sixty films. What would they say of the rest?
 //!
 //! If a few tastes explain all the ratings, the full table has low rank. Rank is not convex, but the nuclear norm,
 //! the sum of the singular values, is; and it does for singular values what the ℓ₁ norm does for entries.
@@ -13,7 +13,7 @@ fn main() -> Outcome {
     let (people, films, tastes) = (60, 60, 3);
     let mut random = Random::new(8);
     let truth = random.matrix(people, tastes) * random.matrix(tastes, films);
-    let seen = DMatrix::from_fn(people, films, |_, _| f64::from(random.uniform() < 0.35));
+    let seen = DMatrix::from_fn(people, films, |_, _| f64::from(random.uniform() < 0.4));
     let ratings = seen.component_mul(&(&truth + 0.05 * random.matrix(people, films)));
 
     let problem = model! {

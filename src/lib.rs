@@ -13,7 +13,7 @@ mod report;
 mod solve;
 
 pub use fenchel_core::driver::{Progress, Record, Status};
-pub use fenchel_core::error::{Condition, Runaway};
+pub use fenchel_core::error::{Condition, Role, Runaway};
 pub use fenchel_core::plan::Plan;
 pub use fenchel_core::{Error, Method, Options};
 pub use report::{Multipliers, Report};

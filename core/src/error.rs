@@ -93,8 +93,8 @@ pub struct Condition {
     pub label: Option<&'static str>,
     /// Its text.
     pub text: &'static str,
-    /// Whether the text is an atom, of which only the domain takes part.
-    pub is_domain: bool,
+    /// What about that text takes part.
+    pub role: Role,
     /// Its source file.
     pub file: &'static str,
     /// Its source line.
@@ -105,6 +105,18 @@ pub struct Condition {
     pub size: usize,
     /// The entries that take part, each with its multiplier in the proof: positive where the upper side binds.
     pub multipliers: Vec<(usize, f64)>,
+}
+
+/// What about a [`Condition`]'s text takes part in a conflict.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Role {
+    /// It is a constraint, or a declaration that brings one: a simplex's sum, or semidefiniteness.
+    Constraint,
+    /// It is a declaration, with bounds.
+    Bounds,
+    /// It is an atom, with a domain.
+    Domain,
 }
 
 /// The most items that a message lists. The error's fields hold them all.
@@ -128,7 +140,11 @@ impl fmt::Display for Condition {
         if let Some(label) = self.label {
             write!(f, "{label}: ")?;
         }
-        f.write_str(if self.is_domain { "the domain of " } else { "" })?;
+        f.write_str(match self.role {
+            Role::Constraint => "",
+            Role::Bounds => "the bounds of ",
+            Role::Domain => "the domain of ",
+        })?;
         write!(f, "`{}` ({}:{})", self.text, self.file, self.line)?;
         for (name, value) in &self.indices {
             write!(f, ", {name} = {value}")?;

@@ -17,15 +17,16 @@ pub(super) fn describe(problem: &Composite<'_>, removed_rows: usize) -> String {
     let rows = &problem.rows;
     if rows.count() > 0 {
         let equations = rows.lower.iter().zip(&rows.upper).filter(|(low, high)| low == high).count();
-        let operator = describe_operator(&rows.operator);
-        lines.push(format!("{}, {equations} of them equations, {operator}", count(rows.count(), "scalar constraint")));
+        let kinds = [(equations, "equation"), (rows.count() - equations, "inequality")];
+        let kinds: Vec<String> = kinds.iter().filter(|kind| kind.0 > 0).map(|&(number, noun)| count(number, noun)).collect();
+        lines.push(format!("{}, {}", kinds.join(" and "), describe_operator(&rows.operator)));
     }
     let bounds = finite_ends(&problem.lower, &problem.upper);
     if bounds > 0 {
         lines.push(format!("{} on the variables", count(bounds, "bound")));
     }
     if let Some(largest) = problem.matrices.iter().map(|matrix| matrix.order).max() {
-        lines.push(format!("{} of order up to {largest}", count(problem.matrices.len(), "semidefinite constraint")));
+        lines.push(format!("{} of order up to {largest}", count(problem.matrices.len(), "matrix inequality")));
     }
     if removed_rows > 0 {
         lines.push(format!("presolve removed {}", count(removed_rows, "scalar constraint")));
@@ -41,7 +42,7 @@ fn class(problem: &Composite<'_>) -> &'static str {
     match () {
         () if !all(|term| !term.is_opaque()) => "opaque",
         () if problem.matrices.is_empty() && all(|term| term.properties().polyhedral) => "piecewise linear",
-        () if flat && all(|term| term.properties().smooth) => "smooth",
+        () if problem.matrices.is_empty() && all(|term| term.properties().smooth) => "smooth terms",
         () if flat && problem.terms.iter().all(|term| term.properties().smooth || is_simple(term)) => {
             "smooth plus simple"
         }
@@ -70,7 +71,7 @@ fn describe_term(term: &Term<'_>) -> String {
 fn describe_operator(operator: &Operator) -> String {
     let (rows, columns, sparse) = (operator.rows(), operator.columns(), operator.sparse.values.len());
     match &operator.dense[..] {
-        [] if operator.is_selection() => format!("on {}", count(rows, "scaled variable")),
+        [] if operator.is_selection() => format!("on a selection of {}", count(rows, "entry")),
         [] if sparse == rows * columns => format!("on a small dense {rows} × {columns} operator"),
         [] => format!("on a sparse {rows} × {columns} operator with {}", count(sparse, "nonzero")),
         [block] => format!("on a dense {} × {} operator", block.rows.len(), block.columns.len()),
@@ -103,7 +104,11 @@ fn finite_ends(lower: &[f64], upper: &[f64]) -> usize {
 }
 
 fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+    match noun.strip_suffix('y') {
+        _ if number == 1 => format!("1 {noun}"),
+        Some(stem) => format!("{number} {stem}ies"),
+        None => format!("{number} {noun}s"),
+    }
 }
 
 /// The number to three digits.

@@ -3,7 +3,7 @@
 use super::subsystem::Member;
 use crate::Error;
 use crate::composite::{Composite, Constraint, Dual, Part};
-use crate::error::Condition;
+use crate::error::{Condition, Role};
 use crate::site::At;
 use std::collections::BTreeSet;
 
@@ -31,7 +31,7 @@ pub(super) fn conditions(
     for variable in &problem.origin.variables {
         let used = |j: &usize| members.contains(&Member::Lower(*j)) || members.contains(&Member::Upper(*j));
         let multipliers = variable.columns.clone().filter(used).map(|j| (j - variable.columns.start, -gradient[j]));
-        found.extend(condition(variable.site, variable.columns.len(), multipliers.collect()));
+        found.extend(condition(variable.site, Role::Bounds, variable.columns.len(), multipliers.collect()));
     }
     for Constraint { source, shape, part } in &problem.origin.constraints {
         let multipliers = match *part {
@@ -45,24 +45,23 @@ pub(super) fn conditions(
             Part::Matrix(..) => Vec::new(),
         };
         let named = |plain| Condition { label: source.label, indices: source.indices.clone(), ..plain };
-        found.extend(condition(source.site, shape.size(), multipliers).map(named));
+        found.extend(condition(source.site, Role::Constraint, shape.size(), multipliers).map(named));
     }
     for (k, term) in problem.terms.iter().enumerate() {
         let blocks = (0..term.blocks()).filter(|&block| members.contains(&Member::Domain(k, block)));
         let entries = blocks.flat_map(|block| block * term.width()..(block + 1) * term.width());
         let multipliers = entries.map(|i| (i, proof.terms[k][i])).collect();
-        let domain = |plain| Condition { is_domain: true, ..plain };
-        found.extend(condition(term.site, term.argument.rows(), multipliers).map(domain));
+        found.extend(condition(term.site, Role::Domain, term.argument.rows(), multipliers));
     }
     found
 }
 
-fn condition(site: At, size: usize, multipliers: Vec<(usize, f64)>) -> Option<Condition> {
+fn condition(site: At, role: Role, size: usize, multipliers: Vec<(usize, f64)>) -> Option<Condition> {
     let (text, file, line) = (site.text, site.file, site.line);
     (!multipliers.is_empty()).then(|| Condition {
         label: None,
         text,
-        is_domain: false,
+        role,
         file,
         line,
         indices: Vec::new(),
