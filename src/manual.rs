@@ -1,0 +1,16 @@
+//! The README and the manual, so that each of their snippets is a test.
+
+macro_rules! pages {
+    ($($name:ident $path:literal)+) => {$(
+        #[doc = include_str!(concat!("../", $path))]
+        mod $name {}
+    )+};
+}
+
+pages! {
+    readme "README.md"
+    architecture "docs/architecture.md"
+    cvxpy "docs/cvxpy.md"
+    errors "docs/errors.md"
+    methods "docs/methods.md"
+}
