@@ -1,4 +1,5 @@
 //! The end-to-end tests. They are one program, since each program takes a while to link.
 
+mod newton;
 mod support;
 mod trust;

@@ -1,0 +1,162 @@
+//! What the methods are expected to cost, from the sizes and the patterns alone.
+
+use super::linear::{Survey, dense_seconds};
+use super::maps::is_nested;
+use fenchel_core::composite::{Composite, Term};
+use fenchel_core::function::Kind;
+use fenchel_core::operator::Operator;
+use fenchel_core::plan::Estimate;
+use fenchel_core::{Method, Options};
+use fenchel_linalg::Threads;
+
+/// The time of a product and a transposed product, for each dense entry, sparse entry, and row or column.
+const DENSE_ENTRY: f64 = 3e-10;
+const SPARSE_ENTRY: f64 = 2.5e-9;
+const LINE: f64 = 4e-9;
+/// The time that a pass over the smallest term takes.
+const TERM: f64 = 2e-7;
+/// The time that the smallest Newton step takes.
+const STEP: f64 = 3e-6;
+/// A Newton step's line search, diagonal and check, and a solve's start and certificate, in products.
+const PRODUCTS_PER_STEP: f64 = 6.0;
+const PRODUCTS_PER_SOLVE: f64 = 16.0;
+/// The conjugate gradient iterations that a step usually takes where they replace a factorisation.
+const ITERATIONS: f64 = 60.0;
+/// The usual number of Newton steps: where every term is finite, where some have a domain, and where a slope stays
+/// finite at the end of a domain or a curvature is unbounded inside it, so that the method may not finish at all.
+const STEPS: (f64, f64, f64) = (8.0, 14.0, 60.0);
+/// The usual number of Newton steps of long-step path following.
+const PATH_STEPS: f64 = 80.0;
+/// The factor by which ν/t falls along a path, beyond the tolerance.
+const PATH_RANGE: f64 = 100.0;
+/// Iterations for each digit, of L-BFGS and of gradient descent. Both depend on a condition number that is not known.
+const ITERATIONS_PER_DIGIT: (f64, f64) = (60.0, 2000.0);
+/// A barrier makes that condition number worse by about the square of this.
+const BARRIER_PENALTY: f64 = 4.0;
+
+/// Whether the Hessian is the same everywhere.
+pub(super) fn is_quadratic(problem: &Composite<'_>) -> bool {
+    let is_square = |term: &Term<'_>| matches!(term.function.kind(), Kind::Square | Kind::QuadForm(_));
+    problem.terms.iter().all(|term| is_square(term) && !is_nested(term, problem.variables()))
+}
+
+fn operator_seconds(operator: &Operator) -> f64 {
+    let sparse = operator.sparse.values.len();
+    DENSE_ENTRY * (operator.stored() - sparse) as f64 + SPARSE_ENTRY * sparse as f64 + LINE * operator.rows() as f64
+}
+
+/// The time of a gradient, or of a product with the Hessian.
+pub(super) fn product_seconds(problem: &Composite<'_>) -> f64 {
+    let own = |term: &Term<'_>| match term.function.kind() {
+        Kind::QuadForm(matrix) => 0.5 * term.blocks() as f64 * operator_seconds(&matrix),
+        Kind::NegLogDet | Kind::TraceInverse => {
+            term.blocks() as f64 * (TERM + dense_seconds(6.0 * (term.width() as f64).powf(1.5), Threads::ONE))
+        }
+        _ => 0.0,
+    };
+    let operators: f64 = problem.operators().map(operator_seconds).sum();
+    operators + problem.terms.iter().map(|term| TERM + own(term)).sum::<f64>() + LINE * problem.columns() as f64
+}
+
+/// The work of Newton's method.
+pub(super) struct Work {
+    pub steps: f64,
+    pub step_seconds: f64,
+    bytes: f64,
+    system: String,
+}
+
+/// One Newton step on the model, with its inequalities as barriers if it has any.
+fn step(problem: &Composite<'_>, threads: Threads, iterative: bool) -> Work {
+    let (n, product) = (problem.variables(), product_seconds(problem));
+    let (mut operators, mut clique, mut seconds) = (vec![&*problem.rows.operator], 0, 0.0);
+    let mut add_matrix = |operator: &Operator, width: usize| {
+        let (order, count) = (width.isqrt() as f64, n.min(operator.stored()).min(width));
+        let flops = (4.0 * order * order * operator.stored() as f64).min(4.0 * count as f64 * order.powi(3));
+        seconds += dense_seconds(flops, threads) + SPARSE_ENTRY * (count * count) as f64;
+        clique = clique.max(count);
+    };
+    problem.matrices.iter().for_each(|matrix| add_matrix(&matrix.argument.operator, matrix.argument.rows()));
+    let (kinds, mut form): (Vec<Kind>, _) = (problem.terms.iter().map(|term| term.function.kind()).collect(), 0);
+    for (term, kind) in problem.terms.iter().zip(&kinds) {
+        match kind {
+            Kind::NegLogDet | Kind::TraceInverse | Kind::LambdaMax => add_matrix(&term.argument.operator, term.width()),
+            Kind::QuadForm(matrix) if !matrix.dense.is_empty() => form = form.max(matrix.rows().min(n)),
+            Kind::QuadForm(matrix) => operators.extend([&term.argument.operator, &**matrix]),
+            _ => operators.push(&term.argument.operator),
+        }
+    }
+    let survey = Survey::new(&operators, n, threads);
+    let order = survey.dense_order.max(clique).max(form) as f64;
+    let block = dense_seconds((order.powi(3) - (survey.dense_order as f64).powi(3)) / 3.0, threads);
+    let (direct, by_products) = (survey.seconds + seconds + block, ITERATIONS * product);
+    let (solve, bytes, system) = match () {
+        () if iterative && problem.rows.count() == 0 && by_products < direct => {
+            (by_products, 0.0, "conjugate gradients for as long as they beat a factorisation".into())
+        }
+        () if order > 0.0 => (direct, 24.0 * order * order, format!("a dense system of order {order}")),
+        // An ordering usually beats the envelope by far, and then a factorisation costs about as much as iterating.
+        () => (direct.min(survey.analysis_seconds + by_products), 0.0, "a sparse factorisation".into()),
+    };
+    let vectors = problem.operators().map(|a| 12 * a.rows() + 6 * a.sparse.values.len()).sum::<usize>() + 24 * n;
+    Work {
+        steps: 1.0,
+        step_seconds: STEP + solve + PRODUCTS_PER_STEP * product,
+        bytes: bytes + 8.0 * vectors as f64,
+        system,
+    }
+}
+
+pub(super) fn newton(problem: &Composite<'_>, threads: Threads) -> Work {
+    let mut work = step(problem, threads, true);
+    let awkward = |term: &Term<'_>| match term.function.kind() {
+        Kind::Xexp | Kind::Power(1.0..) | Kind::AbsPower(..2.0) | Kind::QuadOverLin => true,
+        _ => !term.properties().finite && term.weights.contains(&0.0),
+    };
+    work.steps = match super::conjugate::choose(problem) {
+        Some((_, unknowns)) => {
+            work.system = format!("the conjugate problem in {unknowns} unknowns");
+            STEPS.0
+        }
+        None if is_quadratic(problem) => 1.0,
+        None if problem.terms.iter().any(awkward) => STEPS.2,
+        None if problem.terms.iter().all(|term| term.properties().finite) => STEPS.0,
+        None => STEPS.1,
+    };
+    work
+}
+
+pub(super) fn estimate(method: Method, problem: &Composite<'_>, options: &Options) -> Estimate {
+    let (n, threads) = (problem.variables() as f64, Threads::new(options.chosen_threads()));
+    let (product, tolerance) = (product_seconds(problem), options.chosen_tolerance());
+    let finish = |work: Work, approach: String| Estimate {
+        seconds: work.steps * work.step_seconds + PRODUCTS_PER_SOLVE * product,
+        bytes: work.bytes,
+        approach: format!("{approach}, by {}", work.system),
+    };
+    let descent = |per_digit: f64, stored: f64, approach: String| {
+        let penalty = if problem.terms.iter().all(|term| term.properties().finite) { 1.0 } else { BARRIER_PENALTY };
+        let each = 1.5 * product + 2.0 * DENSE_ENTRY * stored + 2.0 * LINE * n;
+        let rows: usize = problem.operators().map(Operator::rows).sum();
+        let seconds = penalty * per_digit * -tolerance.log10() * each + PRODUCTS_PER_SOLVE * product;
+        Estimate { seconds, bytes: 8.0 * (stored + 16.0 * n + 10.0 * rows as f64), approach }
+    };
+    let (memory, (quick, slow)) = (options.newton.memory, ITERATIONS_PER_DIGIT);
+    match method {
+        Method::Newton => finish(newton(problem, threads), "Newton steps".into()),
+        Method::PathFollowing => {
+            finish(Work { steps: PATH_STEPS, ..step(problem, threads, false) }, "long steps".into())
+        }
+        Method::ShortStep => {
+            let inequalities = 2.0 * n + problem.operators().map(Operator::rows).sum::<usize>() as f64;
+            let steps =
+                PATH_STEPS + inequalities.sqrt() / options.newton.short_step_rate * (PATH_RANGE / tolerance).ln();
+            finish(Work { steps, ..step(problem, threads, false) }, "short steps".into())
+        }
+        Method::Bfgs => descent(quick, 2.0 * n * n, "a dense estimate of the inverse Hessian".into()),
+        Method::Lbfgs => {
+            descent(quick, 2.0 * memory as f64 * n, format!("quasi-Newton steps with a memory of {memory}"))
+        }
+        _ => descent(slow, 0.0, "a line search along each steepest direction".into()),
+    }
+}

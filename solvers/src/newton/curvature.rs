@@ -1,0 +1,175 @@
+//! The Hessian of the objective at one point, as the Hessians of its terms.
+//!
+//! With Jₖ the Jacobian of the argument of term k and λ the multipliers of its blocks, the Hessian is
+//! Σ Jₖᵀ ∇²(λg) Jₖ. Its product with a vector is one forward pass of changes and one backward pass.
+
+use super::maps::add_squared_columns;
+use super::smooth::Point;
+use fenchel_core::composite::{Composite, Target, Term};
+use fenchel_core::function::Hessian;
+use fenchel_linalg::dense::{self, Update};
+use fenchel_linalg::vector::{self, axpy, dot};
+use fenchel_linalg::{Threads, view, view_mut};
+
+/// What one term contributes.
+pub(super) struct Part {
+    pub hessian: Hessian,
+    /// λ, for each block.
+    pub multipliers: Vec<f64>,
+    /// The derivative of its outputs in its argument. It is empty for a term of the objective.
+    pub slopes: Vec<f64>,
+    /// The change in the term's gradient along the direction of the latest product.
+    pub change: Vec<f64>,
+}
+
+pub(super) struct Curvature {
+    pub parts: Vec<Part>,
+    /// About the diagonal of the Hessian: products of different rows of an argument are left out.
+    pub diagonal: Vec<f64>,
+    columns: Vec<f64>,
+    argument: Vec<f64>,
+}
+
+impl Curvature {
+    /// The Hessian at `point`. Terms that are nearly linear there get this share of a secant's curvature besides.
+    pub fn new(problem: &Composite<'_>, point: &Point, damping: f64) -> Option<Self> {
+        let part = |(term, z): (&Term<'_>, &Vec<f64>)| {
+            let (mut multipliers, mut slopes) = (Vec::new(), Vec::new());
+            term.multipliers(1.0, &point.adjoint, &mut multipliers);
+            multipliers.iter_mut().for_each(|lambda| *lambda = lambda.max(0.0));
+            if term.target != Target::Objective {
+                slopes.resize(z.len(), 0.0);
+                term.function.subgradients(z, &term.weights, &mut slopes);
+            }
+            let mut hessian = term.function.hessian(z, &multipliers)?;
+            if let Hessian::Diagonal(diagonal) | Hessian::DiagonalPlusRankOne { diagonal, .. } = &mut hessian {
+                temper(diagonal, term, z, &multipliers, damping);
+            }
+            Some(Part { hessian, multipliers, slopes, change: vec![0.0; z.len()] })
+        };
+        let parts: Vec<Part> =
+            problem.terms.iter().zip(&point.evaluation.arguments).map(part).collect::<Option<_>>()?;
+        let mut diagonal = vec![0.0; problem.columns()];
+        for (term, part) in problem.terms.iter().zip(&parts).rev() {
+            let mut own = part.diagonal(term.width());
+            for_each_output(term, |column, rows| {
+                rows.for_each(|i| own[i] += diagonal[column] * part.slopes[i].powi(2))
+            });
+            add_squared_columns(&mut diagonal, &term.argument.operator, &own);
+        }
+        diagonal.truncate(problem.variables());
+        let columns = vec![0.0; problem.columns()];
+        vector::norm_inf(&diagonal).is_finite().then_some(Self { parts, diagonal, columns, argument: Vec::new() })
+    }
+
+    /// The change in the gradient when x changes by `direction`, and each argument by a multiple of its shift.
+    pub fn product(&mut self, problem: &Composite<'_>, direction: &[f64], shift: Option<(f64, &[Vec<f64>])>) -> &[f64] {
+        let Self { parts, columns, argument, .. } = self;
+        columns[..direction.len()].copy_from_slice(direction);
+        columns[direction.len()..].fill(0.0);
+        for (k, (term, part)) in problem.terms.iter().zip(parts.iter_mut()).enumerate() {
+            argument.clear();
+            argument.extend(shift.iter().flat_map(|(multiple, shifts)| shifts[k].iter().map(move |s| multiple * s)));
+            argument.resize(term.argument.rows(), 0.0);
+            term.argument.operator.add_product(argument, columns);
+            for_each_output(term, |column, rows| columns[column] = dot(&part.slopes[rows.clone()], &argument[rows]));
+            part.apply(argument, term.width());
+        }
+        columns.fill(0.0);
+        for (term, Part { slopes, change, .. }) in problem.terms.iter().zip(parts).rev() {
+            for_each_output(term, |column, rows| axpy(&mut change[rows.clone()], columns[column], &slopes[rows]));
+            term.argument.operator.add_transposed_product(columns, change);
+        }
+        &columns[..direction.len()]
+    }
+}
+
+/// Calls `visit` with each output of a term, and the rows of the argument that it depends on.
+pub(super) fn for_each_output(term: &Term<'_>, mut visit: impl FnMut(usize, std::ops::Range<usize>)) {
+    let width = if matches!(term.target, Target::Sum(_)) { term.argument.rows() } else { term.width() };
+    term.outputs().enumerate().for_each(|(j, column)| visit(column, j * width..(j + 1) * width));
+}
+
+/// Replaces an infinite curvature, which would pin its entry where it is, and damps a function of bounded slope.
+fn temper(diagonal: &mut [f64], term: &Term<'_>, z: &[f64], multipliers: &[f64], damping: f64) {
+    let width = term.width();
+    if !vector::norm_inf(diagonal).is_finite() {
+        let largest = diagonal.iter().filter(|d| d.is_finite()).fold(0.0f64, |most, &d| most.max(d));
+        for (i, d) in diagonal.iter_mut().enumerate().filter(|(_, d)| !d.is_finite()) {
+            *d = largest.max(multipliers[i / width]);
+        }
+    }
+    let Some(properties) = (damping > 0.0).then(|| term.properties()) else { return };
+    if let (Some(steepest), Some(most)) = (properties.lipschitz, properties.gradient_lipschitz) {
+        for (i, d) in diagonal.iter_mut().enumerate() {
+            *d += damping * multipliers[i / width] * most.min(steepest / z[i].abs());
+        }
+    }
+}
+
+impl Part {
+    /// The diagonal of the term's own Hessian, without anything negative.
+    fn diagonal(&self, width: usize) -> Vec<f64> {
+        let (rows, order) = (0..self.change.len(), width.isqrt());
+        match &self.hessian {
+            Hessian::Diagonal(diagonal) => diagonal.clone(),
+            Hessian::Blocks(blocks) => rows.map(|i| blocks[i * width + i % width]).collect(),
+            Hessian::DiagonalPlusRankOne { diagonal, vector, scales } => {
+                rows.map(|i| (diagonal[i] + scales[i / width].max(0.0) * vector[i] * vector[i]).max(0.0)).collect()
+            }
+            Hessian::Sandwich { left, right } => {
+                let right = right.as_ref().unwrap_or(left);
+                let entry = |k: usize| {
+                    let (first, own) = (k - k % width, k % width);
+                    left[first + own % order * (order + 1)] * right[first + own / order * (order + 1)]
+                };
+                rows.map(entry).collect()
+            }
+            Hessian::Quadratic(matrix) => {
+                let mut own: Vec<f64> = (0..width).map(|i| matrix.sparse.get(i, i)).collect();
+                for block in &matrix.dense {
+                    own.iter_mut().enumerate().for_each(|(i, entry)| *entry += block.column(i)[i]);
+                }
+                rows.map(|i| 2.0 * self.multipliers[i / width] * own[i % width]).collect()
+            }
+        }
+    }
+
+    /// Sets `change` to the term's own Hessian times `argument`.
+    fn apply(&mut self, argument: &[f64], width: usize) {
+        if let Hessian::Diagonal(diagonal) | Hessian::DiagonalPlusRankOne { diagonal, .. } = &self.hessian {
+            self.change.iter_mut().zip(diagonal.iter().zip(argument)).for_each(|(out, (d, z))| *out = d * z);
+        } else {
+            self.change.fill(0.0);
+        }
+        let blocks = self.change.chunks_exact_mut(width).zip(argument.chunks_exact(width)).enumerate();
+        match &self.hessian {
+            Hessian::Diagonal(_) => {}
+            Hessian::Blocks(matrices) => blocks.for_each(|(j, (out, z))| {
+                matrices[j * width * width..].chunks_exact(width).zip(z).for_each(|(column, &z)| axpy(out, z, column));
+            }),
+            Hessian::DiagonalPlusRankOne { vector, scales, .. } => blocks.for_each(|(j, (out, z))| {
+                let v = &vector[j * width..][..width];
+                axpy(out, scales[j] * dot(v, z), v);
+            }),
+            Hessian::Sandwich { left, right } => blocks.for_each(|(j, (out, z))| {
+                sandwich(out, &left[j * width..][..width], z, &right.as_ref().unwrap_or(left)[j * width..][..width]);
+            }),
+            Hessian::Quadratic(matrix) => blocks.for_each(|(j, (out, z))| {
+                matrix.add_product(out, z);
+                vector::scale(out, 2.0 * self.multipliers[j]);
+            }),
+        }
+    }
+}
+
+/// Writes the symmetric part of LΔR.
+fn sandwich(out: &mut [f64], left: &[f64], change: &[f64], right: &[f64]) {
+    let (n, threads, mut half) = (out.len().isqrt(), Threads::current(), vec![0.0; out.len()]);
+    dense::multiply(view_mut(&mut half, n, n), Update::Replace, 1.0, view(left, n, n), view(change, n, n), threads);
+    dense::multiply(view_mut(out, n, n), Update::Replace, 1.0, view(&half, n, n), view(right, n, n), threads);
+    for j in 0..n {
+        (j + 1..n).for_each(|i| out[i + j * n] = 0.5 * (out[i + j * n] + out[j + i * n]));
+    }
+    dense::mirror_lower(out, n);
+}

@@ -1,0 +1,148 @@
+//! Methods that need only gradients: gradient descent, steepest descent, BFGS and L-BFGS.
+//!
+//! Each step is d = −B∇f for some positive definite B, and a line search. The methods differ only in B. They stop when
+//! the certificate accepts the gradient as small.
+
+use super::domain::LONG_STEP;
+use super::goal::{Goal, Headway, Itself};
+use super::quasi::{Bfgs, Lbfgs};
+use super::search::Line;
+use super::step::Newton;
+use fenchel_core::Method;
+use fenchel_core::composite::Composite;
+use fenchel_core::driver::Driver;
+use fenchel_core::options::newton::{Norm, Settings, factor_of_norm};
+use fenchel_linalg::vector::{self, dot};
+use fenchel_linalg::{dense, view};
+
+/// The iteration limits of the steepest descents, and of the quasi-Newton methods.
+const PATIENCE: (usize, usize) = (200_000, 20_000);
+/// The share of the slope that their searches may leave. A quasi-Newton step has a natural length, and is left alone.
+const SLOPE_SHARE: (f64, f64) = (0.5, 0.9);
+/// Steps without progress that make a stall, beyond one for each variable. The gradient does not fall at every step.
+const IDLE_STEPS: usize = 200;
+/// The most variables that count in that.
+const IDLE_VARIABLES: usize = 2000;
+/// The steps between two looks at the Hessian's diagonal in L-BFGS.
+const REFRESH: usize = 16;
+/// Between two offers, the squared gradient falls by a factor in this range.
+const BETWEEN_OFFERS: (f64, f64) = (1e-4, 0.25);
+/// When another method is waiting, this one gives up after this many times that one's estimate.
+const OVERRUN: f64 = 2.0;
+
+/// The map B.
+enum Metric {
+    Identity,
+    /// The inverse of this diagonal.
+    Diagonal(Vec<f64>),
+    /// The inverse of the matrix with this Cholesky factor.
+    Factored(Vec<f64>),
+    /// Only the largest entry is kept.
+    Largest,
+    Bfgs(Bfgs),
+    Lbfgs(Lbfgs),
+}
+
+impl Metric {
+    fn new(method: Method, settings: &Settings, newton: &mut Newton<'_>) -> Option<Self> {
+        let mut diagonal = || newton.diagonal().map(<[f64]>::to_vec);
+        Some(match (method, &settings.norm) {
+            (Method::Bfgs, _) => Self::Bfgs(Bfgs::new(&diagonal()?)),
+            (Method::Lbfgs, _) => Self::Lbfgs(Lbfgs::new(diagonal()?, settings.memory)),
+            (Method::SteepestDescent, Norm::Quadratic(matrix)) => Self::Factored(factor_of_norm(matrix)?),
+            (Method::SteepestDescent, Norm::L1) => Self::Largest,
+            (Method::SteepestDescent, _) => Self::Diagonal(diagonal()?),
+            _ => Self::Identity,
+        })
+    }
+
+    /// v ← Bv.
+    fn apply(&mut self, v: &mut [f64]) {
+        match self {
+            Self::Identity => {}
+            Self::Diagonal(diagonal) => v.iter_mut().zip(diagonal).for_each(|(v, d)| *v /= *d),
+            Self::Factored(factor) => dense::cholesky_solve(view(factor, v.len(), v.len()), v),
+            Self::Largest => {
+                let size = vector::norm_inf(v);
+                let largest = v.iter().position(|v| v.abs() == size);
+                v.iter_mut().enumerate().filter(|(j, _)| Some(*j) != largest).for_each(|(_, v)| *v = 0.0);
+            }
+            Self::Bfgs(bfgs) => bfgs.apply(v),
+            Self::Lbfgs(lbfgs) => lbfgs.apply(v),
+        }
+    }
+
+    /// Learns from the step that led from the spare point to the point.
+    fn learn(&mut self, newton: &mut Newton<'_>, count: usize) {
+        let (to, from) = (&newton.point, &newton.spare);
+        let pair = [(&to.x[..], &from.x[..]), (to.gradient(), from.gradient())];
+        match self {
+            Self::Bfgs(bfgs) => bfgs.learn(pair),
+            Self::Lbfgs(lbfgs) => {
+                lbfgs.learn(pair);
+                if let Some(diagonal) = count.is_multiple_of(REFRESH).then(|| newton.diagonal()).flatten() {
+                    lbfgs.rescale(diagonal);
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+pub(super) fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) {
+    let mut newton = Newton::new(problem.clone(), super::start(problem, driver), false);
+    driver.set_patience(if matches!(method, Method::Bfgs | Method::Lbfgs) { PATIENCE.1 } else { PATIENCE.0 });
+    if newton.enter(&Itself, driver).is_continue() {
+        let start = newton.point.x.clone();
+        let metric = Metric::new(method, &driver.options().newton, &mut newton);
+        if !metric.is_some_and(|metric| descend(metric, &mut newton, driver)) {
+            driver.offer(&newton.point.x, &newton.point.dual);
+            if !driver.is_solved() {
+                driver.offer_ray(&newton.point.x.iter().zip(start).map(|(x, start)| x - start).collect::<Vec<_>>());
+            }
+        }
+    }
+    driver.findings.details.oracle_calls += newton.smooth.calls;
+}
+
+/// Says whether it reached a verdict.
+fn descend(mut metric: Metric, newton: &mut Newton<'_>, driver: &mut Driver<'_>) -> bool {
+    let (rule, tolerance, n) = (driver.options().newton.line_search, driver.tolerance(), newton.point.x.len());
+    let quasi = matches!(metric, Metric::Bfgs(_) | Metric::Lbfgs(_));
+    let share = if quasi { SLOPE_SHARE.1 } else { SLOPE_SHARE.0 };
+    let limit =
+        OVERRUN * driver.rival_seconds.unwrap_or(f64::INFINITY) / super::cost::product_seconds(&newton.smooth.problem);
+    let (mut headway, mut direction) = (Headway::new(newton.point.value()), vec![0.0; n]);
+    let (mut decrease, mut next_offer) = (None, f64::INFINITY);
+    for count in 1.. {
+        direction.iter_mut().zip(newton.point.gradient()).for_each(|(d, g)| *d = -g);
+        metric.apply(&mut direction);
+        newton.smooth.equations.fixed.iter().for_each(|&j| direction[j] = 0.0);
+        let line = Line { from: &newton.point, direction: &direction, tilt: &[] };
+        let slope = line.slope(&newton.point);
+        // A direction with no natural length is expected to bring the same decrease as the one before it.
+        let first = decrease.filter(|_| !quasi).map_or(1.0, |decrease: f64| -decrease / slope);
+        let Some(step) = line.search(&mut newton.smooth, &mut newton.spare, rule, first, share) else { break };
+        newton.accept(false);
+        metric.learn(newton, count);
+        let (point, fall) = (&newton.point, *decrease.insert(-step * slope));
+        let (gap, measure) = (fall / headway.scale(point.value()), dot(point.gradient(), point.gradient()));
+        let stopped = Itself.report(driver, point, gap).is_break();
+        if gap <= tolerance && measure <= next_offer {
+            let assessment = driver.offer(&point.x, &point.dual);
+            if assessment.error() <= tolerance {
+                return true;
+            }
+            headway.certified = Some(assessment.scale);
+            next_offer = measure * (tolerance / assessment.error()).powi(2).clamp(BETWEEN_OFFERS.0, BETWEEN_OFFERS.1);
+        }
+        if step > LONG_STEP * first && driver.offer_ray(&direction) {
+            return true;
+        }
+        headway.note(point.value(), newton.smooth.noise(point), measure);
+        if stopped || headway.idle > IDLE_STEPS + n.min(IDLE_VARIABLES) || count as f64 > limit {
+            break;
+        }
+    }
+    false
+}
