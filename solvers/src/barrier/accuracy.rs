@@ -25,13 +25,17 @@ const CHANGE: f64 = 10.0;
 const LEAST_SIZE: f64 = 1e-2;
 /// The sizes are measured again after a direction with this share of the allowed error.
 const NOTICEABLE: f64 = 1e-2;
+/// They are also measured again once x or z has outgrown the other by this factor.
+const DRIFT: f64 = 30.0;
 /// Rounding has spoilt the factors if it makes this multiple of the allowed error, and of the bias.
 const SPOILT: f64 = 1e3;
 const SPOILT_OVER_BIAS: f64 = 3.0;
 
 /// The errors in a direction that neither slow the fall of the residual nor show in the gap.
-pub(super) fn allowed(residual: &Residual) -> Sides {
+pub(super) fn allowed(residual: &Residual, point: &Point) -> Sides {
     let Residual { norms, sizes, gap, .. } = *residual;
+    // On the way to a proof the gap grows with the point, and says nothing of the error that a proof can bear.
+    let gap = if point.kappa > 1.0 { 0.0 } else { gap };
     let allowed =
         |norm: f64, own: f64, other: f64| (ERROR_SHARE * norm.max(gap / (1.0 + own))).max(ROUNDING * (1.0 + other));
     Sides {
@@ -47,6 +51,8 @@ pub(super) struct Regulariser {
     least: f64,
     /// t/u for each unknown.
     ratios: Vec<f64>,
+    /// ‖z‖/‖x‖ when they were found.
+    balance: f64,
     is_stale: bool,
 }
 
@@ -57,13 +63,16 @@ impl Regulariser {
             level: FIRST_LEVEL,
             least: LEAST_LEVEL,
             ratios: vec![1.0; conic.columns() + conic.rows()],
+            balance: 1.0,
             is_stale: false,
         }
     }
 
     /// The shift of each unknown, as a multiple of the level.
-    pub fn ratios(&mut self, conic: &Conic, point: &Point) -> &[f64] {
-        if std::mem::take(&mut self.is_stale) {
+    pub fn ratios(&mut self, conic: &Conic, point: &Point, sizes: Sides) -> &[f64] {
+        let balance = (1.0 + sizes.rows) / (1.0 + sizes.columns);
+        if std::mem::take(&mut self.is_stale) || (balance / self.balance).max(self.balance / balance) > DRIFT {
+            self.balance = balance;
             let (size, x, z) = (|entry: f64| entry.abs().max(LEAST_SIZE), point.x(), point.z());
             self.ratios.fill(LEAST_SIZE);
             let (columns, rows) = self.ratios.split_at_mut(x.len());

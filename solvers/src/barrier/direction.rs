@@ -55,6 +55,7 @@ pub(super) struct Linearisation {
     response: Vec<f64>,
     /// G − ⟨Jr, response⟩, which is at least κ but for rounding.
     pivot: f64,
+    is_held: bool,
     error: Vec<f64>,
     corrections: Vec<Correction>,
 }
@@ -82,17 +83,23 @@ impl Site<'_> {
 }
 
 impl Linearisation {
-    pub fn prepare(&mut self, site: &mut Site<'_>) {
-        site.right_side(&mut self.pull, 1.0, 2.0, &site.point.s);
-        self.response.clone_from(&self.pull);
-        site.solve(&mut self.response);
-        let gap = site.residual.gap;
-        self.pivot = (gap - site.residual.skew_product(&self.response)).max(site.point.kappa);
+    /// Finds the response, unless the directions are to `hold` τ where it is and leave out the second equation.
+    pub fn prepare(&mut self, site: &mut Site<'_>, hold: bool) {
+        self.is_held = hold;
+        if !hold {
+            site.right_side(&mut self.pull, 1.0, 2.0, &site.point.s);
+            self.response.clone_from(&self.pull);
+            site.solve(&mut self.response);
+            self.pivot = (site.residual.gap - site.residual.skew_product(&self.response)).max(site.point.kappa);
+        }
     }
 
     /// Replaces the right side of the first equation by e, and returns Δτ, given the right side of the second.
     fn solve(&self, site: &mut Site<'_>, e: &mut [f64], last: f64) -> f64 {
         site.solve(e);
+        if self.is_held {
+            return 0.0;
+        }
         let tau = (last + site.residual.skew_product(e)) / self.pivot;
         axpy(e, tau, &self.response);
         tau
@@ -189,7 +196,9 @@ impl Linearisation {
         let Program { conic, cones, kkt, .. } = site.program;
         image.resize(e.len(), 0.0);
         kkt.multiply(conic, cones, image, e);
-        axpy(image, -tau, &self.pull);
+        if !self.is_held {
+            axpy(image, -tau, &self.pull);
+        }
         kkt.clear_condensed(conic, image);
     }
 }

@@ -10,6 +10,9 @@ use fenchel_linalg::vector::{dot, scale, vectorised};
 const SHORT_STEP: f64 = 0.1;
 /// Rounding is a hindrance once it makes this multiple of the error that is allowed.
 const INACCURATE: f64 = 3.0;
+/// τ has settled when a step this long changes it by less than this share.
+const SETTLED_STEP: f64 = 0.5;
+const SETTLED: f64 = 0.1;
 /// Near an optimum, steps are longer than this.
 const EASY_STEP: f64 = 0.7;
 /// The least share of μ that the step without it aims at, without and with curved cones.
@@ -51,6 +54,8 @@ pub(super) struct Stepper {
     /// Whether the primal and dual equations share no unknown, so that each may take its own step.
     is_separable: bool,
     correctors: usize,
+    /// Whether τ has settled, so that holding it saves a solve and loses nothing.
+    is_settled: bool,
     regulariser: Regulariser,
     /// Whether the last step was short, or its direction inaccurate, on a program without curved cones.
     pub was_laboured: bool,
@@ -99,6 +104,7 @@ impl Stepper {
                 0
             },
             regulariser: Regulariser::new(conic),
+            is_settled: false,
             was_laboured: false,
             was_inaccurate: false,
         }
@@ -109,7 +115,8 @@ impl Stepper {
         program.scale(point)?;
         loop {
             let Program { conic, cones, kkt, .. } = program;
-            let factored = kkt.factor(conic, cones, self.regulariser.level, self.regulariser.ratios(conic, point));
+            let factored =
+                kkt.factor(conic, cones, self.regulariser.level, self.regulariser.ratios(conic, point, residual.sizes));
             match factored.and_then(|()| self.search(&mut Site { program, point, residual })) {
                 Ok(lengths) => {
                     point.advance(&self.direction, lengths);
@@ -122,7 +129,7 @@ impl Stepper {
 
     /// Finds the direction and how far to go along it.
     fn search(&mut self, site: &mut Site<'_>) -> Result<Lengths, Breakdown> {
-        self.linearisation.prepare(site);
+        self.linearisation.prepare(site, self.is_settled);
         let centring = self.predict(site);
         self.correct(site, centring);
         if self.correctors > 0 {
@@ -235,7 +242,8 @@ impl Stepper {
 
     /// Refines the direction, and finds how far to go along it.
     fn finish(&mut self, site: &mut Site<'_>) -> Result<Lengths, Breakdown> {
-        let errors = self.linearisation.refine(site, &self.aim, &mut self.direction, allowed(site.residual));
+        let errors =
+            self.linearisation.refine(site, &self.aim, &mut self.direction, allowed(site.residual, site.point));
         self.regulariser.review(errors)?;
         let (primal, dual) = self.longest(site, &self.direction);
         let (Program { cones, degree, .. }, point, direction) = (&*site.program, site.point, &self.direction);
@@ -255,6 +263,8 @@ impl Stepper {
         }
         self.was_laboured = cones.is_empty() && (errors.last > 1.0 || lengths.0.min(lengths.1) < EASY_STEP);
         self.was_inaccurate = errors.first - errors.bias > INACCURATE;
+        self.is_settled =
+            direction.tau.abs() < SETTLED && lengths.0.min(lengths.1) >= SETTLED_STEP && errors.first <= 1.0;
         log::debug!(
             "steps {lengths:.3?}, centring {:.1e}, {errors:.1?}, level {:.0e}",
             1.0 - self.aim.reduction,
