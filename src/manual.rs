@@ -10,6 +10,7 @@ macro_rules! pages {
 pages! {
     readme "README.md"
     architecture "docs/architecture.md"
+    barrier "docs/methods/barrier.md"
     cvxpy "docs/cvxpy.md"
     errors "docs/errors.md"
     methods "docs/methods.md"

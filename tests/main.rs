@@ -1,5 +1,6 @@
 //! The end-to-end tests. They are one program, since each program takes a while to link.
 
+mod barrier;
 mod newton;
 mod support;
 mod trust;
