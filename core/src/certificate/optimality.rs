@@ -213,6 +213,8 @@ impl<'c, 'a> Trial<'c, 'a> {
         let (value, v) = (self.point.objective, &self.point.columns);
         let (slack, violated) = self.complementarity(lagrangian);
         let (mut at_bounds, mut rest) = self.absorb(&lagrangian.residual, |_| f64::INFINITY);
+        // Nothing is known of a black box away from its cuts, so its bound must reach even the far bounds.
+        let at_far_bounds = if self.testimony.is_empty() { 0.0 } else { at_bounds };
         if relative(at_bounds, value.abs().max(slack / self.certificate.tolerance)) > self.certificate.tolerance {
             (at_bounds, rest) = self.absorb(&lagrangian.residual, |j| FAR * self.natural_distance(j));
         }
@@ -224,7 +226,7 @@ impl<'c, 'a> Trial<'c, 'a> {
             // Below 1 the floor is in place already, and above it only cancellation among huge terms raises it.
             assessment.scale = assessment.scale.max(ROUNDING_SHARE * self.objective_terms());
         }
-        assessment.bound = value - (slack + at_bounds + violated.sum + drift.size());
+        assessment.bound = value - (slack + at_bounds.max(at_far_bounds) + violated.sum + drift.size());
         assessment.gap = worse(relative(gap, assessment.scale), 0.0);
         assessment.residual = self.residual(lagrangian, &rest, assessment.scale);
     }
@@ -287,7 +289,10 @@ impl<'c, 'a> Trial<'c, 'a> {
         if self.is_comfortable(plain) {
             return plain;
         }
-        let tilt = opaque::tilt(self.certificate.problem, self.testimony, &lagrangian.multipliers, rest, &own);
-        worse(tilt, worst(&|j| scale / self.natural_distance(j)))
+        let Some(slopes) = opaque::Slopes::new(self.certificate.problem, self.testimony, &lagrangian.multipliers) else {
+            return f64::INFINITY;
+        };
+        let floor = |j: usize| (scale / self.natural_distance(j)).max(slopes.remainder(j) / self.certificate.tolerance);
+        worse(slopes.tilt(rest, &own), worst(&floor))
     }
 }

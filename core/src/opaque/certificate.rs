@@ -10,22 +10,24 @@ use crate::Error;
 use crate::composite::{Composite, Target};
 use fenchel_linalg::vector::{norm_inf, sum_pairs};
 
-/// The general test takes a hundredth of a natural size as its floor. A fall that was seen is no guess, so it counts
-/// in full.
-const FALL_FACTOR: f64 = 1e2;
+/// This share of the changes that were seen counts as a value's natural size. A poor start makes them much too large.
+const SPREAD_SHARE: f64 = 1e-2;
+/// A call this many times further out than the point says nothing about the size of values near it.
+const NEAR: f64 = 4.0;
 /// The values seen depend on the start, so they may raise the floor to 1 and no higher.
 const LARGEST_SPREAD: f64 = 1e2;
-/// A slope below this share of a black box's steepest may be its rounding error.
+/// An entry of a subgradient below this share of the largest may be the black box's rounding error.
 const ROUNDING: f64 = 1e-9;
+/// A combination of cuts cannot cancel to less than this share of their slopes.
+const CANCELLED: f64 = 1e-14;
 
 /// What one block of a black box has answered during one solve. Only its own answers can fill this in.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Witness {
     /// The largest magnitude of each entry of the subgradients.
     steepest: Vec<f64>,
-    first: Option<f64>,
-    lowest: f64,
-    highest: f64,
+    /// The size of the argument and the value, in each call.
+    seen: Vec<(f64, f64)>,
 }
 
 /// One call of a black box.
@@ -56,7 +58,7 @@ impl Call {
 impl Witness {
     /// A witness of no call yet, to a block of this width.
     pub fn new(width: usize) -> Self {
-        Self { steepest: vec![0.0; width], first: None, lowest: f64::INFINITY, highest: f64::NEG_INFINITY }
+        Self { steepest: vec![0.0; width], seen: Vec::new() }
     }
 
     /// Calls the black box at z.
@@ -64,8 +66,7 @@ impl Witness {
         let mut slope = vec![0.0; z.len()];
         let answer = opaque.ask(z, &mut slope)?;
         self.steepest.iter_mut().zip(&slope).for_each(|(most, entry)| *most = most.max(entry.abs()));
-        self.first.get_or_insert(answer.value);
-        (self.lowest, self.highest) = (self.lowest.min(answer.value), self.highest.max(answer.value));
+        self.seen.push((norm_inf(z), answer.value));
         Ok(Call { point: z.to_vec(), slope, answer })
     }
 }
@@ -80,17 +81,23 @@ pub struct Testimony {
     spreads: Vec<f64>,
     /// For each block, Σ |gᵢzᵢ| at the point.
     reaches: Vec<f64>,
+    /// For each block, ‖g‖∞ at the point.
+    local: Vec<f64>,
     steepest: Vec<f64>,
 }
 
 impl Testimony {
     /// Adds the next block, with its call at the point.
     pub fn push(&mut self, witness: &Witness, call: &Call) {
-        let fall = witness.first.map_or(0.0, |first| (first - call.answer.value).abs());
+        // The origin has no size, so there every call counts.
+        let size = Some(norm_inf(&call.point)).filter(|&size| size > 0.0).unwrap_or(f64::INFINITY);
+        let near = witness.seen.iter().enumerate().filter(|(k, seen)| *k == 0 || seen.0 <= NEAR * size);
+        let spread = near.fold(0.0f64, |most, (_, (_, value))| most.max((value - call.answer.value).abs()));
         self.argument.extend_from_slice(&call.point);
         self.values.push(call.answer.value + call.answer.error);
-        self.spreads.push((FALL_FACTOR * fall).max(witness.highest - witness.lowest));
+        self.spreads.push(SPREAD_SHARE * spread);
         self.reaches.push(sum_pairs(&call.slope, &call.point, |g, z| (g * z).abs()));
+        self.local.push(norm_inf(&call.slope));
         self.steepest.extend_from_slice(&witness.steepest);
     }
 
@@ -133,25 +140,41 @@ pub(crate) fn size_outputs(problem: &Composite<'_>, testimony: &[Testimony], typ
     }
 }
 
-/// The worst entry of G, relative to its `own` terms and the steepest slopes of the black boxes that read it.
-/// `multipliers` holds the λ of each block of each term.
-pub(crate) fn tilt(
-    problem: &Composite<'_>,
-    testimony: &[Testimony],
-    multipliers: &[Vec<f64>],
-    residual: &[f64],
-    own: &[f64],
-) -> f64 {
-    let mut sizes = vec![0.0; residual.len()];
-    for (k, term) in problem.terms.iter().enumerate().filter(|(_, term)| term.is_opaque()) {
-        let Some(testimony) = on(problem, testimony, k) else { return f64::INFINITY };
-        let mut slopes = testimony.steepest.clone();
-        for (block, lambda) in slopes.chunks_exact_mut(term.width()).zip(&multipliers[k]) {
-            let least = ROUNDING * norm_inf(block);
-            block.iter_mut().filter(|slope| **slope > 0.0).for_each(|slope| *slope = lambda * slope.max(least));
+/// The slopes of the black boxes, carried to the columns that they read.
+pub(crate) struct Slopes {
+    steepest: Vec<f64>,
+    /// The slopes at the point, as far as one subgradient shows them.
+    local: Vec<f64>,
+}
+
+impl Slopes {
+    /// `multipliers` holds the λ of each block of each term. There are none if a black box has no testimony.
+    pub fn new(problem: &Composite<'_>, testimony: &[Testimony], multipliers: &[Vec<f64>]) -> Option<Self> {
+        let mut slopes = Self { steepest: Vec::new(), local: Vec::new() };
+        for (k, term) in problem.terms.iter().enumerate().filter(|(_, term)| term.is_opaque()) {
+            let (testimony, width) = (on(problem, testimony, k)?, term.width());
+            let (mut steepest, mut local) = (testimony.steepest.clone(), testimony.steepest.clone());
+            for (j, (steepest, local)) in steepest.chunks_mut(width).zip(local.chunks_mut(width)).enumerate() {
+                let (lambda, least) = (multipliers[k][j], ROUNDING * testimony.local[j]);
+                steepest.iter_mut().filter(|slope| **slope > 0.0).for_each(|slope| *slope = lambda * slope.max(least));
+                local.iter_mut().for_each(|slope| *slope = lambda * slope.min(testimony.local[j]));
+            }
+            for (sums, own) in [(&mut slopes.steepest, steepest), (&mut slopes.local, local)] {
+                sums.resize(problem.columns(), 0.0);
+                term.argument.operator.add_transposed_magnitude_product(sums, &own);
+            }
         }
-        term.argument.operator.add_transposed_magnitude_product(&mut sizes, &slopes);
+        Some(slopes)
     }
-    let read = (0..sizes.len()).filter(|&j| sizes[j] > 0.0);
-    read.fold(0.0, |worst, j| worst.max(residual[j].abs() / sizes[j].max(own[j])))
+
+    /// The worst entry of G, relative to its `own` terms and the steepest slopes of the black boxes that read it.
+    pub fn tilt(&self, residual: &[f64], own: &[f64]) -> f64 {
+        let read = self.steepest.iter().enumerate().filter(|(_, size)| **size > 0.0);
+        read.fold(0.0, |worst, (j, size)| worst.max(residual[j].abs() / size.max(own[j])))
+    }
+
+    /// What rounding leaves of entry j of G when the cuts cancel.
+    pub fn remainder(&self, j: usize) -> f64 {
+        self.local.get(j).map_or(0.0, |slope| CANCELLED * slope)
+    }
 }

@@ -35,8 +35,8 @@ pub struct Details {
     pub unproven: bool,
     /// The aggregate at the best point.
     pub aggregate: Option<Aggregate>,
-    /// For each black box, its text and the combination of its primal solutions.
-    pub recovered: Vec<(&'static str, Vec<f64>)>,
+    /// For each black box, the combination of its primal solutions.
+    pub recovered: Vec<Vec<f64>>,
 }
 
 /// The combination of cuts on which a bundle method stopped.
@@ -49,4 +49,11 @@ pub struct Aggregate {
     pub norm: f64,
     /// ε, its linearisation error at the solution.
     pub error: f64,
+}
+
+impl Aggregate {
+    #[doc(hidden)]
+    pub fn new(norm: f64, error: f64) -> Self {
+        Self { norm, error }
+    }
 }

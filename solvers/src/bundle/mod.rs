@@ -1,21 +1,75 @@
-//! The bundle family.
+//! The bundle family: methods that model a function from below by the cuts that its subgradients give.
+//!
+//! Only what must be is linearised. The `layout` gives each term its own cuts, and keeps the `exact` parts as they are.
+//! The `model` gathers these into the `master` problem, whose multipliers combine the cuts into an ε-subgradient for the
+//! `stopping` test. The methods differ only in how they choose the next point.
+
+mod boxes;
+mod curvature;
+mod cuts;
+mod estimate;
+mod exact;
+mod facets;
+mod layout;
+mod level;
+mod master;
+mod model;
+mod oracle;
+mod proximal;
+mod region;
+mod stopping;
+mod units;
+mod vu;
 
 use fenchel_core::composite::Composite;
 use fenchel_core::driver::{Driver, Workspace};
 use fenchel_core::plan::{Estimate, Refusal};
 use fenchel_core::{Error, Method, Options};
+use model::{Model, Style};
+use stopping::Judge;
 
-/// What `method` would cost on `problem`, or why it cannot take it. Analysis that `solve` can reuse goes in `workspace`.
-pub fn estimate(
-    method: Method,
-    _problem: &Composite<'_>,
-    _options: &Options,
-    _workspace: &mut Workspace,
-) -> Result<Estimate, Refusal> {
-    Err(Refusal(format!("{method} is not available")))
+/// Without a limit from the user, a method stops after this many times the iterations that it expects.
+const PATIENCE: f64 = 100.0;
+/// It stops after this many times if another method is waiting.
+const PATIENCE_WITH_RIVAL: f64 = 3.0;
+/// From the answer to an earlier solve, the first step is this share of the usual length.
+const WARM_LENGTH: f64 = 1e-2;
+
+fn knob(_name: &str, default: f64) -> f64 {
+    default
 }
 
-/// Runs `method` on a problem that [`estimate`] accepted.
-pub fn solve(method: Method, _problem: &Composite<'_>, _driver: &mut Driver<'_>) -> Result<(), Error> {
-    Err(Error::unsupported(format!("{method} is not available")))
+/// What `method` would cost on `problem`, or why it cannot take it.
+pub fn estimate(
+    method: Method,
+    problem: &Composite<'_>,
+    options: &Options,
+    _workspace: &mut Workspace,
+) -> Result<Estimate, Refusal> {
+    estimate::estimate(method, problem, options)
+}
+
+/// Runs `method` on a problem that [`estimate()`] accepted.
+pub fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
+    let patience = if driver.rival_seconds.is_some() { PATIENCE_WITH_RIVAL } else { PATIENCE };
+    driver.set_patience((patience * estimate::iterations(problem, driver.options()).max(20.0)) as usize);
+    let style = match method {
+        Method::CuttingPlanes | Method::Level => Style { is_dense: false, is_curved: false, depth: 30 },
+        Method::Vu => Style { is_dense: true, is_curved: false, depth: 3 },
+        _ => Style { is_dense: false, is_curved: true, depth: knob("DEPTH", 3.0) as usize },
+    };
+    let mut model = Model::new(problem, style, driver)?;
+    driver.findings.details.bundle.unproven =
+        !model.boxes.is_empty() && !region::is_bounded(problem, &model.layout, model.units.sizes(), driver);
+    let is_warm = driver.start.as_ref().is_some_and(|start| start.dual.is_some());
+    let weight = model.first_weight(if is_warm { WARM_LENGTH } else { knob("LEN", 1.0) });
+    let judge = &mut Judge::new(&model);
+    let pull = match method {
+        Method::CuttingPlanes | Method::Level => level::run(&mut model, judge, weight, method == Method::Level, driver)?,
+        _ => proximal::run(&mut model, judge, weight, method == Method::Vu, driver)?,
+    };
+    if !driver.is_solved() && driver.findings.infeasibility.is_none() {
+        judge.conclude(&mut model, pull, driver);
+    }
+    Ok(())
 }
