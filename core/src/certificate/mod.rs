@@ -71,13 +71,19 @@ pub struct Candidate {
 pub struct Certificate<'a> {
     problem: &'a Composite<'a>,
     tolerance: f64,
+    ambition: f64,
     scale: OnceCell<Scale>,
 }
 
 impl<'a> Certificate<'a> {
-    /// A judge that takes no trouble to sharpen a measure that is already well within `tolerance`.
+    /// A judge that takes no trouble to sharpen a measure that is already within `tolerance`.
     pub fn new(problem: &'a Composite<'a>, tolerance: f64) -> Self {
-        Self { problem, tolerance, scale: OnceCell::new() }
+        Self { problem, tolerance, ambition: tolerance, scale: OnceCell::new() }
+    }
+
+    /// Sharpens the measures down to this accuracy, for a method that goes on past the tolerance.
+    pub fn aiming_at(self, ambition: f64) -> Self {
+        Self { ambition, ..self }
     }
 
     /// The natural size of each column near the point `v`, which may be empty.

@@ -16,8 +16,6 @@ const FLOOR_SHARE: f64 = 1e-2;
 const ROUNDING_SHARE: f64 = 1e-7;
 /// A bound this many natural sizes away counts as absent, or it would magnify rounding in the residual into the gap.
 const FAR: f64 = 1e3;
-/// A measure below this share of the tolerance is not worth the passes over the data that its floor would take.
-const COMFORTABLE: f64 = 1e-2;
 
 fn floor(natural: f64) -> f64 {
     (FLOOR_SHARE * natural).min(1.0).max(ROUNDING_SHARE * natural)
@@ -27,19 +25,17 @@ fn floor(natural: f64) -> f64 {
 #[derive(Default)]
 struct Scatter {
     sum: f64,
-    norm: f64,
+    squares: f64,
 }
 
 impl Scatter {
     fn add(&mut self, error: f64) {
         self.sum += error;
-        if error.abs() > 1e-8 * self.norm {
-            self.norm = self.norm.hypot(error);
-        }
+        self.squares += error * error;
     }
 
     fn size(&self) -> f64 {
-        worse(self.sum.abs(), self.norm)
+        worse(self.sum.abs(), self.squares.sqrt())
     }
 }
 
@@ -112,8 +108,9 @@ impl<'c, 'a> Trial<'c, 'a> {
         })
     }
 
+    /// Whether a measure is too small to be worth the passes over the data that its floor would take.
     fn is_comfortable(&self, measure: f64) -> bool {
-        measure <= COMFORTABLE * self.certificate.tolerance
+        measure <= self.certificate.ambition
     }
 
     fn violation(&self) -> f64 {
