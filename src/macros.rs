@@ -12,4 +12,10 @@ macro_rules! oracle {
     ($($input:tt)*) => { $crate::expansion::oracle! { $crate $($input)* } };
 }
 
-pub use {model, oracle};
+/// Defines a convex function for use in models.
+#[macro_export]
+macro_rules! convex_fn {
+    ($($input:tt)*) => { $crate::expansion::convex_fn! { $crate $($input)* } };
+}
+
+pub use {convex_fn, model, oracle};

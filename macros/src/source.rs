@@ -27,11 +27,6 @@ impl Region {
     pub fn end(self) -> Self {
         Self { first: self.last, ..self }
     }
-
-    /// Whether `inner` lies within it.
-    pub fn contains(self, inner: Self) -> bool {
-        self.first <= inner.first && inner.last <= self.last
-    }
 }
 
 /// A token tree that knows its place in the source.
@@ -78,9 +73,9 @@ pub fn stream_of(tokens: &[Token]) -> TokenStream {
 /// Whether the tokens begin with an operator of one or more symbols.
 pub fn starts_with(tokens: &[Token], operator: &str) -> bool {
     // `macro_rules!` keeps together only the symbols of Rust's own operators.
-    let entrywise = matches!(operator, ".*" | "./" | ".^");
+    let may_part = |k: usize| k == 0 || matches!((operator, k), (".*" | "./" | ".^", 1) | ("::<", 2));
     let matches = |(k, symbol): (usize, char)| {
-        tokens.get(k).is_some_and(|t: &Token| t.is(symbol) && (k == 0 || entrywise || tokens[k - 1].is_joint()))
+        tokens.get(k).is_some_and(|t: &Token| t.is(symbol) && (may_part(k) || tokens[k - 1].is_joint()))
     };
     operator.chars().enumerate().all(matches)
 }

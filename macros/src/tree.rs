@@ -7,7 +7,7 @@ use crate::source::Region;
 use fenchel_rules::{Atom, Curvature};
 use proc_macro2::{Ident, TokenStream};
 
-/// An expression's position in the arena. Its operands come before it.
+/// An expression's position in the arena. As parsed, its operands come before it.
 pub type Id = usize;
 
 /// A block, or the body of a loop or a condition. One that lies inside another has a larger number.
@@ -44,15 +44,26 @@ pub enum Kind {
     Join,
     /// A block matrix, with the length of each row.
     Block(Vec<usize>),
-    /// The items of the comprehension whose innermost body is this scope, folded by an atom or else joined.
-    Fold(Option<Atom>, Scope),
+    /// The items of the comprehension whose innermost body is this scope, folded by an atom.
+    Fold(Atom, Scope),
     /// An atom, with its axis.
     Call(Atom, Option<i64>),
     Barrier(Barrier),
+    /// `geo_mean` or `quad_over_lin` of the i-th entries of all its operands, for each i. Only a rewriting makes it.
+    Across(Atom),
+    /// A condition of a rewriting, which is checked when the model is built.
+    Guard(Guard),
     /// A black box or a user's atom, which the step of this number evaluates.
     Apply(Foreign, usize),
     /// A function from `convex_fn!`, by its position among those used, with the steps that evaluate its Rust arguments.
     Function(usize, Vec<usize>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Guard {
+    Scalar,
+    Column,
+    Nonnegative,
 }
 
 /// How an operand enters a sum.
@@ -114,6 +125,17 @@ pub enum End {
     Unknown,
 }
 
+impl End {
+    /// The position just past it, along a side of this length.
+    pub fn resolve(self, side: Option<usize>) -> Option<usize> {
+        match self {
+            Self::Open => side,
+            Self::Before(end) => Some(end),
+            Self::Unknown => None,
+        }
+    }
+}
+
 /// A piece of plain Rust.
 #[derive(Clone)]
 pub struct Rust {
@@ -124,12 +146,14 @@ pub struct Rust {
 }
 
 /// One index, as Rust.
+#[derive(Clone)]
 pub enum Index {
     Any(Rust),
     Range { start: Option<Rust>, end: Option<Rust>, inclusive: bool },
 }
 
 /// Rust data, with the indices that follow it.
+#[derive(Clone)]
 pub struct Datum {
     pub base: Rust,
     /// Single indices, which are Rust's own.
@@ -147,6 +171,7 @@ pub enum Role {
     Expression,
 }
 
+#[derive(Clone)]
 pub enum Step {
     /// Copies the datum of an expression.
     Data(Id, Datum),
@@ -177,10 +202,9 @@ pub enum Step {
 pub enum Passing {
     Borrowed,
     Owned,
-    /// A loop's variable, which lives too briefly to be borrowed.
-    Item,
 }
 
+#[derive(Clone)]
 pub struct Variable {
     pub name: Ident,
     pub sizes: Vec<Rust>,
@@ -239,9 +263,11 @@ impl Relation {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Tree {
     pub expressions: Vec<Expression>,
+    /// Every expression after its operands. The checker makes this list, since its rewritings come last in the arena.
+    pub order: Vec<Id>,
     pub steps: Vec<Step>,
     pub variables: Vec<Variable>,
     pub parameters: Vec<(Ident, Id)>,
@@ -256,7 +282,8 @@ impl Tree {
     pub fn live(&self) -> Vec<bool> {
         let mut live = vec![false; self.expressions.len()];
         self.goals.iter().flat_map(|goal| &goal.operands).for_each(|&id| live[id] = true);
-        for (id, expression) in self.expressions.iter().enumerate().rev() {
+        for &id in self.order.iter().rev() {
+            let expression = &self.expressions[id];
             if live[id] || matches!(expression.kind, Kind::Variable(_) | Kind::Parameter) {
                 live[id] = true;
                 expression.operands.iter().for_each(|&operand| live[operand] = true);

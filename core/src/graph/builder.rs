@@ -7,6 +7,9 @@ use crate::{Error, function::Function};
 use fenchel_rules::Atom;
 use std::sync::Arc;
 
+/// What stands in one pair of brackets.
+pub struct Indices(pub Select, pub Option<Select>);
+
 /// Records nodes, each under the position of its text in a table of sites.
 ///
 /// A site inside a loop is met many times. When it computes what it did the last time, it gets the same node, so
@@ -72,7 +75,7 @@ impl<'g, 'a> Builder<'g, 'a> {
     }
 
     /// A copy of part of a Rust value.
-    pub fn pick<T: Datum + ?Sized>(&mut self, value: &T, at: &(Select, Option<Select>), site: usize) -> Node {
+    pub fn pick<T: Datum + ?Sized>(&mut self, value: &T, at: &Indices, site: usize) -> Node {
         self.copied(value.pick(&at.0, at.1.as_ref()), site)
     }
 
@@ -91,8 +94,8 @@ impl<'g, 'a> Builder<'g, 'a> {
     }
 
     /// `operand[…]`.
-    pub fn index(&mut self, operand: Node, at: &(Select, Option<Select>), site: usize) -> Node {
-        self.op(Op::Index(operand, Box::new(at.clone())), site)
+    pub fn index(&mut self, operand: Node, at: &Indices, site: usize) -> Node {
+        self.op(Op::Index(operand, Box::new((at.0.clone(), at.1.clone()))), site)
     }
 
     /// `[a, b, c]`.
@@ -103,6 +106,11 @@ impl<'g, 'a> Builder<'g, 'a> {
     /// `[[a, b], [c, d]]`.
     pub fn block(&mut self, rows: &[&[Node]], site: usize) -> Node {
         self.op(Op::Block(rows.iter().map(|row| row.to_vec()).collect()), site)
+    }
+
+    /// A recognised form that applies an atom entry by entry.
+    pub fn across(&mut self, atom: Atom, arguments: &[Node], site: usize) -> Node {
+        self.op(Op::Across(atom, arguments.to_vec()), site)
     }
 
     /// An atom of the table.
@@ -153,7 +161,8 @@ fn repeats(old: &Op, new: &Op) -> bool {
         (Op::Index(a, i), Op::Index(b, j)) => (a, i) == (b, j),
         (Op::Join(a), Op::Join(b)) => a == b,
         (Op::Block(a), Op::Block(b)) => a == b,
-        (Op::Fold(f, a), Op::Fold(g, b)) => (f, a) == (g, b),
+        (Op::Fold(f, a), Op::Fold(g, b)) | (Op::Across(f, a), Op::Across(g, b)) => (f, a) == (g, b),
+        (Op::Guard(f, a), Op::Guard(g, b)) => (f, a) == (g, b),
         (Op::Call(f, a, i), Op::Call(g, b, j)) => (f, a, i) == (g, b, j),
         _ => false,
     }

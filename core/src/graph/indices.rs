@@ -115,6 +115,24 @@ lengths! {
     [T: Length + ?Sized] Arc<T>, T::length;
 }
 
+/// A container whose own index is a row and a column.
+pub trait Sides {
+    /// The numbers of its rows and columns.
+    fn sides(&self) -> (usize, usize);
+}
+
+impl<T, R: Dim, C: Dim, S: RawStorage<T, R, C>> Sides for Matrix<T, R, C, S> {
+    fn sides(&self) -> (usize, usize) {
+        self.shape()
+    }
+}
+
+impl<T: Sides + ?Sized> Sides for &T {
+    fn sides(&self) -> (usize, usize) {
+        T::sides(self)
+    }
+}
+
 /// Asks about a value whose type the macro cannot see. Where a method's bounds do not hold, method resolution goes on
 /// through `Deref` to [`Unknown`], which gives the neutral answer.
 pub struct Probe<T>(pub T);
@@ -131,6 +149,15 @@ impl<T: Length + ?Sized, I: Integer> Probe<(&T, &I)> {
     pub fn misfit(&self) -> Option<String> {
         let (length, index) = (self.0.0.length(), self.0.1.widen());
         if (0..length as i128).contains(&index) { None } else { Select::One(index).resolve(length).err() }
+    }
+}
+
+impl<T: Sides + ?Sized> Probe<(&T, &(usize, usize))> {
+    /// As for one index, for `matrix[(i, j)]`.
+    pub fn misfit(&self) -> Option<String> {
+        let ((rows, columns), &(i, j)) = (self.0.0.sides(), self.0.1);
+        let outside = [(i, rows), (j, columns)].into_iter().find(|(index, length)| index >= length)?;
+        Select::One(outside.0.widen()).resolve(outside.1).err()
     }
 }
 

@@ -9,7 +9,7 @@ mod datum;
 mod indices;
 mod sparse;
 
-pub use builder::Builder;
+pub use builder::{Builder, Indices};
 pub use data::{Data, Select, Shape};
 pub use datum::Datum;
 pub use fenchel_rules::Atom;
@@ -60,10 +60,25 @@ pub enum Op<'a> {
     Fold(Atom, Vec<Node>),
     /// An atom, with its arguments and the value of its `axis`.
     Call(Atom, Vec<Node>, Option<i64>),
+    /// `geo_mean` or `quad_over_lin` of the i-th entries of all the nodes, for each i. Only a rewriting makes it.
+    Across(Atom, Vec<Node>),
+    /// A node, with the condition under which the macro rewrote what holds it.
+    Guard(Guard, Node),
     /// `log_barrier` of a constraint.
     Barrier(Barrier),
     /// A convex function from outside the table, a black box or the user's own atom, of an affine argument.
     Apply(Arc<dyn Function + 'a>, Node),
+}
+
+/// What a recognised form needs of one of its parts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Guard {
+    /// It is a scalar, so that its `*` is entrywise.
+    Scalar,
+    /// It has one column.
+    Column,
+    /// No entry can be negative.
+    Nonnegative,
 }
 
 /// The constraint inside `log_barrier`.

@@ -35,18 +35,23 @@ pub(super) enum Added {
     },
     /// A free variable that a rewriting needs.
     Variable,
+    /// The product of two rows of [`Applications::factors`]. Only linear operations ever read it.
+    Product([usize; 2]),
 }
 
 pub(super) struct Applications<'a> {
     declared: usize,
     pub groups: Vec<Group<'a>>,
     pub added: Vec<Added>,
+    /// The affine factors of all the products.
+    pub factors: Expr,
     latest: HashMap<(*const Site, Discriminant<Kind>, usize, u32), usize>,
 }
 
 impl<'a> Applications<'a> {
     pub fn new(declared: usize) -> Self {
-        Self { declared, groups: Vec::new(), added: Vec::new(), latest: HashMap::new() }
+        let factors = Expr::zero(Shape::Vector(0));
+        Self { declared, groups: Vec::new(), added: Vec::new(), factors, latest: HashMap::new() }
     }
 
     /// The number of columns of the declared variables.
@@ -64,8 +69,23 @@ impl<'a> Applications<'a> {
     pub fn output(&self, column: usize) -> Option<(usize, usize, Sign)> {
         match self.added[column.checked_sub(self.declared)?] {
             Added::Output { group, block, sign, .. } => Some((group, block, sign)),
-            Added::Variable => None,
+            Added::Variable | Added::Product(_) => None,
         }
+    }
+
+    /// The two factors of a column, if it is a product.
+    #[inline]
+    pub fn product(&self, column: usize) -> Option<[usize; 2]> {
+        if let Added::Product(rows) = self.added[column.checked_sub(self.declared)?] { Some(rows) } else { None }
+    }
+
+    /// Adds the products of these pairs of entries, and returns the first one's column.
+    pub fn add_products(&mut self, left: &Expr, right: &Expr, pairs: impl Iterator<Item = (usize, usize)>) -> usize {
+        let (first, start) = (self.columns(), self.factors.size());
+        self.factors.append(left);
+        self.factors.append(right);
+        self.added.extend(pairs.map(|(i, j)| Added::Product([start + i, start + left.size() + j])));
+        first
     }
 
     /// Adds free variables, and returns the first one's column.

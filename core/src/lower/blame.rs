@@ -70,6 +70,7 @@ impl Lowering<'_, '_> {
             Op::Add(..)
             | Op::Transpose(_)
             | Op::Index(..)
+            | Op::Guard(..)
             | Op::Join(_)
             | Op::Block(_)
             | Op::Fold(..)
@@ -93,7 +94,7 @@ impl Lowering<'_, '_> {
     }
 
     /// ", where `offset` is -1", for the first few named data under `node` that have a `suspect` entry.
-    fn quote_data(&self, node: Node, suspect: impl Fn(f64) -> bool) -> String {
+    pub(super) fn quote_data(&self, node: Node, suspect: impl Fn(f64) -> bool) -> String {
         /// Enough to show the cause, in a message that can still be read.
         const QUOTED: usize = 3;
         let (mut quotes, mut waiting, mut seen) =

@@ -7,7 +7,7 @@ use super::constant::describe_entry;
 use super::expression::Expr;
 use super::{Lowering, Value, operands};
 use crate::Error;
-use crate::graph::{Data, Node, Op, Shape};
+use crate::graph::{Data, Guard, Node, Op, Shape};
 use fenchel_linalg::vector::norm_inf;
 use fenchel_rules::{Atom, Curvature, Monotonicity, ResultSign, Sign, Signature};
 
@@ -23,11 +23,13 @@ pub(super) struct Facts {
     pub convex_part: bool,
     /// Whether some entry has a concave part.
     pub concave_part: bool,
+    /// Whether some entry has a product of variables, which has yet to be merged into a quadratic form.
+    pub has_products: bool,
 }
 
 impl Facts {
     pub fn is_affine(&self) -> bool {
-        !self.convex_part && !self.concave_part
+        !self.convex_part && !self.concave_part && !self.has_products
     }
 
     /// Whether it has a part of the curvature of `sign` times a convex function.
@@ -43,7 +45,14 @@ fn sign_of_entries(lowest: &[f64], highest: &[f64]) -> Sign {
 impl Lowering<'_, '_> {
     /// The facts of a new node. Data must not hold NaN.
     pub(super) fn examine(&self, op: &Op<'_>, value: &Value) -> Result<Facts, Error> {
-        let plain = |shape, sign| Facts { shape, finite: true, sign, convex_part: false, concave_part: false };
+        let plain = |shape, sign| Facts {
+            shape,
+            finite: true,
+            sign,
+            convex_part: false,
+            concave_part: false,
+            has_products: false,
+        };
         Ok(match value {
             Value::Constant(data) => {
                 let largest = norm_inf(data.stored());
@@ -59,6 +68,7 @@ impl Lowering<'_, '_> {
                 let mut facts = plain(e.shape, self.sign_by_rules(op));
                 if !self.applications.added.is_empty() {
                     for (&j, &factor) in e.sparse().indices.iter().zip(&e.sparse().values) {
+                        facts.has_products |= self.applications.product(j as usize).is_some();
                         if self.applications.output(j as usize).is_some() {
                             *(if factor > 0.0 { &mut facts.convex_part } else { &mut facts.concave_part }) = true;
                         }
@@ -93,7 +103,8 @@ impl Lowering<'_, '_> {
             Op::Multiply(a, b) | Op::Divide(a, b) | Op::MultiplyEntries(a, b) | Op::DivideEntries(a, b) => {
                 sign(a) * sign(b)
             }
-            Op::Transpose(a) | Op::Index(a, _) => sign(a),
+            Op::Guard(Guard::Nonnegative, _) | Op::Across(..) => Sign::Nonnegative,
+            Op::Transpose(a) | Op::Index(a, _) | Op::Guard(_, a) => sign(a),
             Op::Join(_) | Op::Block(_) | Op::Fold(Atom::Sum, _) => of_all(ResultSign::Shared),
             Op::Raise(_, p) => of_power(p),
             Op::Call(Atom::Power, arguments, _) => of_power(&arguments[1]),

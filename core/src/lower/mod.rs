@@ -14,6 +14,7 @@ mod expression;
 mod linear;
 mod nonlinear;
 mod product;
+mod recognised;
 mod shaping;
 mod statements;
 mod symmetry;
@@ -51,10 +52,11 @@ fn evaluate_all<'g, 'a>(graph: &'g Graph<'a>, purpose: Purpose) -> Result<Loweri
     let mut lowering = Lowering::new(graph, purpose)?;
     for (index, (op, site)) in graph.nodes.iter().enumerate() {
         (lowering.node, lowering.site) = (Node(index), site);
-        let value = lowering.evaluate(op)?;
+        let value = lowering.recognise(op)?.map_or_else(|| lowering.evaluate(op), Ok)?;
         lowering.record(op, value)?;
         operands(op, |node| lowering.release(node));
     }
+    lowering.merge_goals()?;
     Ok(lowering)
 }
 
@@ -148,6 +150,8 @@ impl<'g, 'a> Lowering<'g, 'a> {
             Op::Block(rows) => self.block(rows),
             Op::Fold(atom, items) => self.fold(*atom, items),
             Op::Call(atom, arguments, axis) => self.call(*atom, arguments, *axis),
+            Op::Guard(guard, a) => self.guard(*guard, *a),
+            Op::Across(atom, nodes) => self.atom_across(*atom, nodes),
             Op::Barrier(barrier) => self.barrier(*barrier),
             Op::Apply(function, a) => self.foreign(function, *a),
         }
@@ -255,7 +259,7 @@ fn operands(op: &Op<'_>, mut visit: impl FnMut(Node)) {
                 lower.into_iter().chain(upper).for_each(visit);
             }
         }
-        Op::Negate(a) | Op::Transpose(a) | Op::Index(a, _) | Op::Apply(_, a) => visit(*a),
+        Op::Negate(a) | Op::Transpose(a) | Op::Index(a, _) | Op::Apply(_, a) | Op::Guard(_, a) => visit(*a),
         Op::Add(a, b)
         | Op::Subtract(a, b)
         | Op::Multiply(a, b)
@@ -269,7 +273,9 @@ fn operands(op: &Op<'_>, mut visit: impl FnMut(Node)) {
             | Barrier::Semidefinite(a, b)
             | Barrier::Exponential(a, b),
         ) => [*a, *b].into_iter().for_each(visit),
-        Op::Join(nodes) | Op::Fold(_, nodes) | Op::Call(_, nodes, _) => nodes.iter().copied().for_each(visit),
+        Op::Join(nodes) | Op::Fold(_, nodes) | Op::Call(_, nodes, _) | Op::Across(_, nodes) => {
+            nodes.iter().copied().for_each(visit)
+        }
         Op::Block(rows) => rows.iter().flatten().copied().for_each(visit),
     }
 }

@@ -45,7 +45,7 @@ impl<'a> Lowering<'_, 'a> {
     }
 
     /// The argument at `position`, checked against the composition rule.
-    fn argument(&mut self, atom: Atom, arguments: &[Node], position: usize) -> Result<Expr, Error> {
+    pub(super) fn argument(&mut self, atom: Atom, arguments: &[Node], position: usize) -> Result<Expr, Error> {
         let e = self.expression(arguments[position])?;
         self.check_argument(arguments[position], &e, 1.0, &atom.signature(), position)?;
         Ok(e)
@@ -91,7 +91,7 @@ impl<'a> Lowering<'_, 'a> {
     }
 
     /// The function `kind` of the i-th entries of all the parts, for each i.
-    fn across(&mut self, kind: Kind, shape: Shape, parts: &[Expr]) -> Result<Expr, Error> {
+    pub(super) fn across(&mut self, kind: Kind, shape: Shape, parts: &[Expr]) -> Result<Expr, Error> {
         self.check_size(shape.size(), parts.len())?;
         let entries = Expr::concatenation(parts).shaped(Shape::Matrix(shape.size(), parts.len())).transposed();
         self.apply(kind, Runs { entries, shape, width: parts.len() })

@@ -108,7 +108,7 @@ impl Lowering<'_, '_> {
     }
 
     /// A times the matrix `expression`.
-    fn premultiply(&self, a: &Data, expression: &Expr) -> Result<Expr, Error> {
+    pub(super) fn premultiply(&self, a: &Data, expression: &Expr) -> Result<Expr, Error> {
         let ((rows, inner), columns) = (a.shape().sides(), expression.shape.sides().1);
         let shape = Shape::Matrix(rows, columns);
         self.check_coefficients(a.stored().len().saturating_mul(columns))?;

@@ -3,6 +3,7 @@
 //! Every local has the macro's own hygiene, and every item is declared in a block that holds none of the user's Rust,
 //! so that neither can capture a name.
 
+mod function;
 mod record;
 mod rust;
 mod types;

@@ -38,10 +38,11 @@ fn variant(value: impl std::fmt::Debug) -> Ident {
 impl<'a> Recorder<'a> {
     pub fn new(context: Context<'a>, tree: &'a Tree) -> Self {
         let (mut waiting, mut collected) = (HashMap::<_, Vec<_>>::new(), HashMap::<_, Vec<_>>::new());
-        for (id, live) in tree.live().into_iter().enumerate() {
+        let live = tree.live();
+        for &id in &tree.order {
             let expression = &tree.expressions[id];
             match expression.kind {
-                _ if !live => continue,
+                _ if !live[id] => continue,
                 Kind::Data(_) | Kind::Variable(_) | Kind::Parameter => continue,
                 Kind::Fold(_, scope) => collected.entry(scope).or_default().push(id),
                 _ => {}
@@ -211,7 +212,7 @@ impl<'a> Recorder<'a> {
             Kind::Function(position, values) => {
                 let function = &self.context.library.functions[*position].path;
                 let values = values.iter().map(|&number| numbered("value", number));
-                return self.bind(id, quote!(#function(#builder.graph(), [#(#operands),*], #(#values),*)));
+                return self.bind(id, quote!(#function::record(#builder.graph(), [#(#operands),*], #(#values),*)));
             }
             Kind::Sum(summands) => {
                 let (node, first) = (numbered("node", id), &operands[0]);
@@ -243,10 +244,18 @@ impl<'a> Recorder<'a> {
                     lengths.iter().filter_map(|&length| rest.split_off(..length)).map(|row| quote!(&[#(#row),*]));
                 (quote!(block), quote!(&[#(#rows),*]))
             }
-            Kind::Fold(folding, _) => match (folding.map(atom), numbered("items", id)) {
-                (Some(atom), items) => op(quote!(Fold(#atom, #items))),
-                (None, items) => op(quote!(Join(#items))),
-            },
+            Kind::Fold(folding, _) => {
+                let (atom, items) = (atom(*folding), numbered("items", id));
+                op(quote!(Fold(#atom, #items)))
+            }
+            Kind::Across(applied) => {
+                let atom = atom(*applied);
+                (quote!(across), quote!(#atom, &[#(#operands),*]))
+            }
+            Kind::Guard(guard) => {
+                let guard = variant(guard);
+                op(quote!(Guard(#path::Guard::#guard, #(#operands)*)))
+            }
             Kind::Call(called, axis) => {
                 let (atom, axis) = (atom(*called), option(*axis));
                 (quote!(call), quote!(#atom, &[#(#operands),*], #axis))

@@ -40,7 +40,7 @@ impl Recorder<'_> {
             }
         });
         let (first, second) = (selections.next(), option(selections.next()));
-        quote!((#first, #second))
+        quote!(#path::Indices(#first, #second))
     }
 
     /// Records a copy of some data. Where Rust's own indexing would panic, it records the error instead.
@@ -83,13 +83,11 @@ impl Recorder<'_> {
 
     /// A black box or a user's atom, as the library's own kind of function.
     pub(super) fn foreign(&mut self, foreign: Foreign, function: &Rust, passing: Passing) -> TokenStream {
-        let (site, tokens) = (self.site(function.region), &function.tokens);
-        let (path, builder, borrowed) = (&self.path, &self.builder, self.borrowed(function));
-        match (foreign, passing) {
-            (Foreign::BlackBox, Passing::Borrowed) => quote!(#path::black_box(#borrowed, #builder.site(#site))),
-            (Foreign::BlackBox, _) => quote!(#path::black_box(#tokens, #builder.site(#site))),
-            (Foreign::Custom, Passing::Item) => quote!(#path::custom(#tokens)),
-            (Foreign::Custom, _) => quote!(#path::custom(#borrowed)),
+        let value = if passing == Passing::Borrowed { self.borrowed(function) } else { function.tokens.clone() };
+        let (site, path, builder) = (self.site(function.region), &self.path, &self.builder);
+        match foreign {
+            Foreign::BlackBox => quote!(#path::black_box(#value, #builder.site(#site))),
+            Foreign::Custom => quote!(#path::custom_owned(#value)),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use super::record::Recorder;
 use super::{Context, local};
+use crate::parse::ModelItem;
 use crate::tree::Tree;
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
@@ -10,6 +11,8 @@ use quote::{format_ident, quote};
 struct Names {
     /// The attributes of the model's own type.
     attributes: TokenStream,
+    /// Those of them that are `cfg`, which every item needs.
+    conditions: TokenStream,
     visibility: TokenStream,
     model: Ident,
     solution: Ident,
@@ -24,7 +27,7 @@ impl Context<'_> {
         let (root, graph) = (self.root, local("graph"));
         let statements = Recorder::new(self, tree).record(quote!(&mut #graph));
         quote!({
-            let mut #graph = #root::expansion::Graph::default();
+            let mut #graph = <#root::expansion::Graph<'_> as ::core::default::Default>::default();
             #statements
             #root::oracle::Oracle::from_graph(#graph)
         })
@@ -34,9 +37,46 @@ impl Context<'_> {
     pub fn model(self, tree: &Tree) -> TokenStream {
         let [model, solution, duals] = ["Model", "Solution", "Duals"].map(|name| Ident::new(name, Span::call_site()));
         let attributes = quote!(#[doc = "A convex model, checked and ready to solve."]);
-        let names = Names { attributes, visibility: quote!(), model, solution, duals, lifetime: Some(quote!('a)) };
+        let names = Names {
+            attributes,
+            conditions: quote!(),
+            visibility: quote!(),
+            model,
+            solution,
+            duals,
+            lifetime: Some(quote!('a)),
+        };
         let ((statements, result), types) = (self.construction(tree, &names), self.types(tree, &names));
         quote!({ #statements { #types #result } })
+    }
+
+    /// The expansion of a named model. If it has errors, its types are still declared, so that no more follow.
+    pub fn named_model(self, item: &ModelItem<'_>, tree: &Tree) -> TokenStream {
+        let ModelItem { head, lifetime, generics, inputs, bounds, .. } = item;
+        let (root, model, visibility) = (self.root, head.name.clone(), head.visibility.clone());
+        let related = |suffix: &str| format_ident!("{}{suffix}", model, span = model.span());
+        let (solution, duals, conditions) = (related("Solution"), related("Duals"), &head.conditions);
+        let (attributes, lifetime) = (head.attributes.clone(), lifetime.clone());
+        let names = Names { attributes, conditions: conditions.clone(), visibility, model, solution, duals, lifetime };
+        let body = if self.source.has_errors() {
+            self.source.compile_errors()
+        } else {
+            let (statements, result) = self.construction(tree, &names);
+            quote!(#statements #result)
+        };
+        let (types, Names { model, lifetime, .. }) = (self.types(tree, &names), &names);
+        quote! {
+            #types
+
+            #conditions
+            #[allow(dead_code, non_snake_case, clippy::too_many_arguments)]
+            impl<#lifetime> #model<#lifetime> {
+                /// Builds the model, and checks all that depends on its data.
+                pub fn new<#generics>(#inputs) -> ::core::result::Result<Self, #root::Error> #bounds {
+                    #body
+                }
+            }
+        }
     }
 
     /// The statements that record the model, and the expression that then makes it.
@@ -48,11 +88,14 @@ impl Context<'_> {
         let result = quote! {
             #root::expansion::Problem::new(#graph).map(|#problem| #model { problem: #problem, parameters: [#(#parameters),*] })
         };
-        (quote!(let mut #graph = #root::expansion::Graph::default(); #statements), result)
+        (
+            quote!(let mut #graph = <#root::expansion::Graph<'_> as ::core::default::Default>::default(); #statements),
+            result,
+        )
     }
 
     fn types(self, tree: &Tree, names: &Names) -> TokenStream {
-        let Names { attributes, visibility, model, solution, lifetime, .. } = names;
+        let Names { attributes, conditions, visibility, model, solution, lifetime, .. } = names;
         let (root, count) = (self.root, tree.parameters.len());
         let path = quote!(#root::expansion);
         let (generics, borrows) = (quote!(<#lifetime>), lifetime.clone().unwrap_or_else(|| quote!('static)));
@@ -69,7 +112,7 @@ impl Context<'_> {
         });
         let (solved, results) = (quote!(::core::result::Result<#solution, #root::Error>), self.results(tree, names));
         let borrowed_options = quote!(impl ::core::borrow::Borrow<#root::Options>);
-        let formats = formats(&generics, &quote!(#model #generics), &quote!(problem));
+        let formats = formats(conditions, &generics, &quote!(#model #generics), &quote!(problem));
         quote! {
             #attributes
             #[allow(dead_code)]
@@ -79,6 +122,7 @@ impl Context<'_> {
                 parameters: [#path::Node; #count],
             }
 
+            #conditions
             #[allow(dead_code, non_snake_case)]
             impl #generics #model #generics {
                 /// Solves the model by the method that suits it, to the default tolerance.
@@ -88,7 +132,7 @@ impl Context<'_> {
 
                 /// Solves the model with these options.
                 pub fn solve_with(&self, #options: #borrowed_options) -> #solved {
-                    self.problem.solve_with(#options.borrow()).map(#solution::new)
+                    self.problem.solve_with(::core::borrow::Borrow::borrow(&#options)).map(#solution::new)
                 }
 
                 /// The structure found in the model, the method that `solve` takes, and why.
@@ -98,7 +142,7 @@ impl Context<'_> {
 
                 /// The plan that `solve_with` follows for these options.
                 pub fn plan_with(&self, #options: #borrowed_options) -> #path::Plan {
-                    self.problem.plan_with(#options.borrow())
+                    self.problem.plan_with(::core::borrow::Borrow::borrow(&#options))
                 }
 
                 #(#setters)*
@@ -111,7 +155,7 @@ impl Context<'_> {
 
     /// The solution, and the multipliers of the labelled constraints.
     fn results(self, tree: &Tree, names: &Names) -> TokenStream {
-        let Names { visibility, model, solution, duals, .. } = names;
+        let Names { conditions, visibility, model, solution, duals, .. } = names;
         let (root, report) = (self.root, local("report"));
         let path = quote!(#root::expansion);
         let fields = tree.variables.iter().map(|variable| {
@@ -131,8 +175,9 @@ impl Context<'_> {
         let label_docs = labels.iter().map(|label| format!("The multipliers of the constraint `{label}`."));
         let solution_doc = format!("A solution of [`{model}`]. It dereferences to the report of its solve.");
         let duals_doc = format!("The multipliers of the labelled constraints of [`{model}`].");
-        let formats = formats(&quote!(), &quote!(#solution), &quote!(#report));
+        let formats = formats(conditions, &quote!(), &quote!(#solution), &quote!(#report));
         quote! {
+            #conditions
             #[doc = #solution_doc]
             #[allow(dead_code, non_snake_case)]
             #[derive(::core::clone::Clone)]
@@ -141,6 +186,7 @@ impl Context<'_> {
                 #report: #path::Report,
             }
 
+            #conditions
             #[doc = #duals_doc]
             #[allow(dead_code, non_snake_case)]
             #[derive(::core::clone::Clone, ::core::fmt::Debug)]
@@ -148,6 +194,7 @@ impl Context<'_> {
                 #(#[doc = #label_docs] pub #labels: #path::Multipliers,)*
             }
 
+            #conditions
             #[allow(dead_code)]
             impl #solution {
                 fn new(#report: #path::Report) -> Self {
@@ -160,6 +207,7 @@ impl Context<'_> {
                 }
             }
 
+            #conditions
             impl ::core::ops::Deref for #solution {
                 type Target = #path::Report;
                 fn deref(&self) -> &Self::Target {
@@ -173,10 +221,11 @@ impl Context<'_> {
 }
 
 /// `Display` and `Debug`, by way of a field.
-fn formats(generics: &TokenStream, name: &TokenStream, field: &TokenStream) -> TokenStream {
+fn formats(conditions: &TokenStream, generics: &TokenStream, name: &TokenStream, field: &TokenStream) -> TokenStream {
     let formatter = local("formatter");
     let forward = |format: TokenStream| {
         quote! {
+            #conditions
             impl #generics ::core::fmt::#format for #name {
                 fn fmt(&self, #formatter: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
                     ::core::fmt::#format::fmt(&self.#field, #formatter)

@@ -4,9 +4,9 @@ use super::rust::{is_place, split_commas};
 use super::spelling::nearest_atom;
 use super::{Parsed, Parser};
 use crate::source::{Region, Reported, Token, region_of, starts_with};
-use crate::tree::{Barrier, Foreign, Id, Kind, Passing, Relation, Scope, Step};
+use crate::tree::{Barrier, Datum, Foreign, Id, Kind, Passing, Relation, Scope, Step, Summand};
 use fenchel_rules::{Atom, Layout};
-use proc_macro2::Delimiter;
+use proc_macro2::{Delimiter, Ident};
 
 /// Macros of the standard library and of nalgebra, which are never a user's convex function.
 const RUST_MACROS: &[&str] = &["vec", "dbg", "format", "matches", "dvector", "dmatrix", "vector", "matrix"];
@@ -114,7 +114,7 @@ impl Parser<'_> {
             return Ok(self.push(Kind::Number(size as f64), Vec::new(), base.region));
         }
         let id = self.push(Kind::Data(self.key(tokens).map(|(key, _)| key)), Vec::new(), base.region);
-        self.tree.steps.push(Step::Data(id, crate::tree::Datum { base, path: vec![], part: vec![], fixed: None }));
+        self.tree.steps.push(Step::Data(id, Datum { base, path: vec![], part: vec![], fixed: None }));
         Ok(id)
     }
 
@@ -147,7 +147,7 @@ impl Parser<'_> {
         let (parsed, steps) = self.capture(|parser| parser.clauses(item, clauses, region));
         let (item, scope) = parsed?;
         self.tree.steps.push(Step::Comprehension(scope, steps));
-        Ok(self.push(Kind::Fold(Some(atom), scope), vec![item], region))
+        Ok(self.push(Kind::Fold(atom, scope), vec![item], region))
     }
 
     /// The item of a comprehension under its remaining clauses, and the innermost scope.
@@ -174,11 +174,7 @@ impl Parser<'_> {
             }
             Relation::Between => {
                 let both = sides.windows(2).map(|pair| self.inequality_barrier(pair[0], pair[1], region)).collect();
-                Ok(self.push(
-                    Kind::Sum(vec![crate::tree::Summand { subtracted: false, so_far: region }; 2]),
-                    both,
-                    region,
-                ))
+                Ok(self.push(Kind::Sum(vec![Summand { subtracted: false, so_far: region }; 2]), both, region))
             }
             _ => Err(self.source.error(region, "`log_barrier` takes an inequality: an equation has no interior")),
         }
@@ -208,14 +204,10 @@ impl Parser<'_> {
             return Err(self.source.error(region, format!("{message}\nhelp: write `{name}(f, x)`")));
         };
         let function = self.rust(tokens, "the function to apply", region)?;
-        let passing = match tokens {
-            [name] if name.ident().is_some_and(|name| self.owned.contains(name) && self.lookup(name).is_none()) => {
-                Passing::Owned
-            }
-            [name] if name.ident().is_some_and(|name| self.lookup(name).is_some()) => Passing::Item,
-            _ if is_place(tokens) => Passing::Borrowed,
-            _ => Passing::Owned,
-        };
+        // A loop's variable, or an input of a named model, would not live long enough to be borrowed.
+        let is_brief = |name: &Ident| self.owned.contains(name) || self.lookup(name).is_some();
+        let is_owned = !is_place(tokens) || matches!(tokens, [name] if name.ident().is_some_and(is_brief));
+        let passing = if is_owned { Passing::Owned } else { Passing::Borrowed };
         let number = self.number();
         self.tree.steps.push(Step::Foreign { number, foreign, function, passing });
         let argument = self.expression(argument, region);
@@ -224,8 +216,9 @@ impl Parser<'_> {
 
     /// A call of a function from `convex_fn!`. If its signature is not known yet, the library notes that it is wanted.
     fn function(&mut self, path: &[Token], inner: &[Token], region: Region) -> Parsed<Id> {
-        let position = self.library.find(path).ok_or(Reported)?;
-        let in_rust = self.library.functions[position].signature.as_ref().ok_or(Reported)?.in_rust.clone();
+        let position = self.library.find(path);
+        let in_rust: Vec<bool> =
+            self.library.signature(position).ok_or(Reported)?.arguments.iter().map(Option::is_none).collect();
         let parts = split_commas(inner);
         if parts.len() != in_rust.len() {
             let name = self.source.text(region_of(path).unwrap_or(region));

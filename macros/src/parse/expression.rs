@@ -140,7 +140,8 @@ impl Parser<'_> {
         let start = cursor.at;
         let mut left = self.signed(cursor)?;
         loop {
-            if cursor.eat("**") {
+            let doubled = matches!(cursor.rest(), [a, b, Token { tree: TokenTree::Literal(_), .. }, ..] if a.is('*') && b.is('*'));
+            if cursor.eat("**") || doubled && cursor.eat("*") && cursor.eat("*") {
                 return Err(self.source.error(cursor.since(cursor.at - 2), "a power is written with `^`, as in `x^2`"));
             }
             let operators = [("*", Multiply), ("/", Divide), (".*", MultiplyEntries), ("./", DivideEntries)];

@@ -5,10 +5,12 @@
 
 mod call;
 mod expression;
+mod item;
 mod rust;
 mod spelling;
 mod statement;
 
+pub use item::{FunctionItem, ModelItem, function_item, is_item, items, model_item};
 pub use spelling::nearest;
 
 use crate::function::Library;
