@@ -13,6 +13,8 @@ const SECONDS_PER_DENSE_ENTRY: f64 = 6e-10;
 /// The time of an iteration on a second-order cone, and on an exponential or power cone, beyond that on its rows.
 const SECONDS_PER_SYMMETRIC_CONE: f64 = 3e-7;
 const SECONDS_PER_NONSYMMETRIC_CONE: f64 = 1.2e-6;
+/// The time that the smallest model takes.
+const FIXED_SECONDS: f64 = 4e-5;
 /// The solves of an iteration.
 const SOLVES: f64 = 4.0;
 /// The memory for each row and column, and for each sparse entry.
@@ -26,7 +28,7 @@ const FEWEST_ITERATIONS: f64 = 8.0;
 /// Iterations grow slowly with the degree and with the digits asked for, and faster in cones that are not symmetric.
 fn iterations(degree: f64, tolerance: f64, is_symmetric: bool) -> f64 {
     let digits = (-tolerance.log10()).clamp(1.0, 12.0);
-    let count = (0.5 + digits / 12.0) * (5.0 + 3.0 * degree.log10());
+    let count = (0.5 + digits / 12.0) * (4.0 + 2.5 * degree.log10());
     if degree <= 1.0 {
         3.0
     } else if is_symmetric {
@@ -53,7 +55,7 @@ pub(super) fn estimate(Program { conic, kkt, degree, .. }: &Program, tolerance: 
         }
     }
     Estimate {
-        seconds: seconds * (1.0 + iterations(*degree, tolerance, is_symmetric)),
+        seconds: FIXED_SECONDS + seconds * (1.0 + iterations(*degree, tolerance, is_symmetric)),
         bytes,
         approach: format!("interior-point steps, each by {}", kkt.system.approach()),
     }

@@ -15,6 +15,7 @@ mod ordering;
 mod simplicial;
 mod sparse;
 mod structure;
+mod supernodal;
 #[cfg(test)]
 mod tests;
 
@@ -142,6 +143,14 @@ impl Strategy {
             Self::Bordered(bordered) => bordered.cost(),
         }
     }
+}
+
+/// The pivot, or the guard's substitute for it.
+#[inline(always)]
+fn guarded(pivot: f64, sign: i8, guard: PivotGuard) -> Result<f64, Breakdown> {
+    let is_lost = guard.replacement > 0.0 && pivot * f64::from(sign) <= guard.threshold;
+    let pivot = if is_lost { guard.replacement * f64::from(sign) } else { pivot };
+    if pivot.is_finite() && pivot != 0.0 { Ok(pivot) } else { Err(Breakdown) }
 }
 
 /// A vector of zeros, unless there is no memory for it.

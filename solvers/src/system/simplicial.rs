@@ -25,7 +25,7 @@ pub(super) struct Simplicial {
 }
 
 /// Calls `visit(k, j)` for each entry of L, row after row, by climbing the elimination tree while it is built.
-fn for_each_entry(pattern: Pattern<'_>, mut visit: impl FnMut(usize, usize)) {
+pub(super) fn for_each_entry(pattern: Pattern<'_>, mut visit: impl FnMut(usize, usize)) {
     let order = pattern.starts.len() - 1;
     let (mut parent, mut seen) = (vec![usize::MAX; order], vec![usize::MAX; order]);
     for k in 0..order {
@@ -101,13 +101,7 @@ impl Simplicial {
                 values[slot] = l;
                 pivot -= l * y;
             }
-            if guard.replacement > 0.0 && pivot * f64::from(sign) <= guard.threshold {
-                pivot = guard.replacement * f64::from(sign);
-            }
-            if !pivot.is_finite() || pivot == 0.0 {
-                return Err(Breakdown);
-            }
-            self.inverse_pivots[k] = 1.0 / pivot;
+            self.inverse_pivots[k] = 1.0 / super::guarded(pivot, sign, guard)?;
         }
         Ok(())
     }

@@ -2,13 +2,14 @@
 
 use super::ordering::{self, Triangle};
 use super::simplicial::Simplicial;
+use super::supernodal::Supernodal;
 use super::{Cost, Pivot};
 use fenchel_linalg::dense::PivotGuard;
-use fenchel_linalg::sparse::{Ldlt, Ordering};
+use fenchel_linalg::sparse::Ordering;
 use fenchel_linalg::{Breakdown, Threads};
 
 /// Supernodes repay their bookkeeping above this many flops for each entry of L.
-const SUPERNODAL_FLOPS_PER_ENTRY: f64 = 60.0;
+const SUPERNODAL_FLOPS_PER_ENTRY: f64 = 30.0;
 /// The speeds of the two factorisations, in flops a second.
 const SIMPLICIAL_SPEED: f64 = 3e9;
 const SUPERNODAL_SPEED: f64 = 3e10;
@@ -18,7 +19,7 @@ const SOLVE_OVERHEAD: (f64, f64) = (1.2e-9, 5e-9);
 
 enum Kernel {
     Simplicial(Simplicial),
-    Supernodal(Box<Ldlt>),
+    Supernodal(Supernodal),
 }
 
 pub(super) struct SparseFactor {
@@ -58,9 +59,7 @@ impl SparseFactor {
     }
 
     pub fn set_threads(&mut self, threads: Threads) {
-        if std::mem::replace(&mut self.threads, threads) != threads && self.is_supernodal() {
-            self.kernel = None;
-        }
+        self.threads = threads;
     }
 
     pub fn order(&self) -> usize {
@@ -78,7 +77,7 @@ impl SparseFactor {
 
     pub fn cost(&self) -> Cost {
         let overhead = |(entry, unknown): (f64, f64)| entry * self.fill() + unknown * self.order() as f64;
-        let (speed, passes) = if self.is_supernodal() { (SUPERNODAL_SPEED, 3.0) } else { (SIMPLICIAL_SPEED, 1.0) };
+        let (speed, passes) = if self.is_supernodal() { (SUPERNODAL_SPEED, 2.0) } else { (SIMPLICIAL_SPEED, 1.0) };
         Cost {
             factor_seconds: self.ordering.flops / speed + passes * overhead(FACTOR_OVERHEAD),
             solve_seconds: overhead(SOLVE_OVERHEAD),
@@ -91,11 +90,7 @@ impl SparseFactor {
         let triangle = self.triangle.get_or_insert_with(|| Triangle::new(order, &std::mem::take(&mut self.places)));
         let kernel = match &mut self.kernel {
             Some(kernel) => kernel,
-            none if is_supernodal => {
-                let natural: Vec<usize> = (0..order).collect();
-                let ordering = Ordering { sequence: natural.clone(), position: natural, ..self.ordering };
-                none.insert(Kernel::Supernodal(Box::new(Ldlt::analyse(triangle.pattern(), &ordering, self.threads)?)))
-            }
+            none if is_supernodal => none.insert(Kernel::Supernodal(Supernodal::analyse(triangle.pattern())?)),
             none => none.insert(Kernel::Simplicial(Simplicial::analyse(triangle.pattern())?)),
         };
         values.clear();
@@ -104,7 +99,7 @@ impl SparseFactor {
         triangle.starts[1..].iter().zip(&self.ordering.sequence).for_each(|(end, &k)| values[end - 1] = diagonal[k]);
         match kernel {
             Kernel::Simplicial(factors) => factors.factor(triangle.pattern(), values, &self.signs, guard),
-            Kernel::Supernodal(factors) => factors.factor(triangle.pattern(), values, &self.signs, guard),
+            Kernel::Supernodal(factors) => factors.factor(values, &self.signs, guard, self.threads),
         }
     }
 

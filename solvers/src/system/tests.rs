@@ -120,3 +120,13 @@ fn overlapping_cliques_and_repeated_entries() {
 fn a_factor_dense_enough_for_supernodes() {
     Case::new(150, 150).couple(150, 150, 1, 0, 150).check();
 }
+
+#[test]
+fn supernodes_of_every_width_in_a_random_pattern() {
+    for (order, count) in [(200, 900), (700, 3500)] {
+        let mut case = Case::new(order / 2, order / 2);
+        let mut pick = || ((case.random() + 0.5) * order as f64) as u32;
+        let places: Vec<(u32, u32)> = (0..count).map(|_| (pick(), pick())).filter(|(i, j)| i != j).collect();
+        case.join(places.into_iter()).check();
+    }
+}
