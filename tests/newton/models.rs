@@ -49,12 +49,13 @@ fn the_conjugate_problem_gives_the_point_and_the_multipliers() {
     let mut random = Random::new(4);
     let (a, w) = (random.matrix(3, 300), random.between(300, 0.5, 2.0));
     let b = &a * random.between(300, 0.0, 1.0).map(|p| p.powi(9) / 30.0);
-    let problem = model! { var p[300] in simplex; maximize sum(entr(p)); subject to { moments: a * p == b; } }.unwrap();
+    let mut problem = model! { param wanted = b; var p[300] in simplex; maximize sum(entr(p)); subject to { moments: a * p == wanted; } }.unwrap();
     assert!(problem.plan_with(by(Method::Newton)).to_string().contains("conjugate problem in 4 unknowns"));
     let solution = problem.solve_with(by(Method::Newton)).unwrap();
     // The answer is a Gibbs distribution.
     let gibbs = (-a.tr_mul(&DVector::from_column_slice(&solution.duals().moments))).map(f64::exp);
     assert_all_close((300.0 * &solution.p).as_slice(), (300.0 / gibbs.sum() * &gibbs).as_slice(), 1e-7);
+    problem.set_wanted(1.00001 * &b).unwrap();
     assert!(solution.iterations() <= 10 && problem.solve_with(by(Method::Newton)).unwrap().iterations() <= 2);
 
     agree!([Newton] var p[300]; maximize dot(w, log(2 * p + 1)); subject to { a * p == b; sum(p) == 1; });
