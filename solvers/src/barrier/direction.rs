@@ -10,9 +10,10 @@
 //! Neither q nor b is left, so near a solution no large terms cancel, and regularising K pulls towards the present
 //! point instead of the origin. One solve, for the *response* to Δτ, serves all the directions of an iteration.
 
-use super::cones::Block;
+use super::cones::{Block, Condensed, Cones};
 use super::embedding::{Point, Program, Residual, Sides};
 use fenchel_linalg::vector::{axpy, dot, scale};
+use std::ops::Range;
 
 /// The most steps of refinement.
 const REFINEMENTS: usize = 8;
@@ -67,6 +68,14 @@ pub(super) struct Site<'a> {
     pub residual: &'a Residual,
 }
 
+/// The cones that take their part of d as H⁻¹d.
+fn inverted(cones: &mut Cones) -> impl Iterator<Item = (&Range<usize>, &mut dyn Condensed)> {
+    cones.iter_mut().filter_map(|(rows, cone)| match cone.block() {
+        Block::Condensed(block) if block.is_inverted() => Some((&*rows, block)),
+        _ => None,
+    })
+}
+
 impl Site<'_> {
     /// out ← −ηr + (0, factor · d).
     fn right_side(&self, out: &mut Vec<f64>, reduction: f64, factor: f64, d: &[f64]) {
@@ -74,6 +83,27 @@ impl Site<'_> {
         out.clear();
         out.extend(columns.iter().map(|r| -reduction * r));
         out.extend(rows.iter().zip(d).map(|(r, d)| factor * d - reduction * r));
+    }
+
+    /// Writes the d that aims at the solution, which is s.
+    pub fn aim_at_solution(&mut self, d: &mut Vec<f64>) {
+        d.clone_from(&self.point.s);
+        for (rows, _) in inverted(&mut self.program.cones) {
+            d[rows.clone()].copy_from_slice(&self.point.z()[rows.clone()]);
+        }
+    }
+
+    /// Readies such a right side for the next solve, and returns ⟨z, d⟩.
+    fn pose(&mut self, out: &mut Vec<f64>, reduction: f64, factor: f64, d: &[f64]) -> f64 {
+        self.right_side(out, reduction, factor, d);
+        let (n, mut product) = (self.program.conic.columns(), dot(self.point.z(), d));
+        for (rows, block) in inverted(&mut self.program.cones) {
+            let (own, d) = (self.point.pair(rows), &d[rows.clone()]);
+            block.aim(factor, d);
+            product += dot(own.s, d) - dot(own.z, d);
+            out[n..][rows.clone()].iter_mut().zip(&self.residual.r[n + rows.start..]).for_each(|(out, r)| *out = -reduction * r);
+        }
+        product
     }
 
     fn solve(&mut self, b: &mut [f64]) {
@@ -87,7 +117,8 @@ impl Linearisation {
     pub fn prepare(&mut self, site: &mut Site<'_>, hold: bool) {
         self.is_held = hold;
         if !hold {
-            site.right_side(&mut self.pull, 1.0, 2.0, &site.point.s);
+            site.aim_at_solution(&mut self.response);
+            site.pose(&mut self.pull, 1.0, 2.0, &self.response);
             self.response.clone_from(&self.pull);
             site.solve(&mut self.response);
             self.pivot = (site.residual.gap - site.residual.skew_product(&self.response)).max(site.point.kappa);
@@ -107,8 +138,8 @@ impl Linearisation {
 
     /// Finds the direction with this aim, from the regularised factors alone.
     pub fn direction(&mut self, site: &mut Site<'_>, aim: &Aim, direction: &mut Point) {
-        site.right_side(&mut direction.v, aim.reduction, 1.0, &aim.d);
-        let last = aim.reduction * site.residual.gap - dot(site.point.z(), &aim.d) - aim.kappa;
+        let product = site.pose(&mut direction.v, aim.reduction, 1.0, &aim.d);
+        let last = aim.reduction * site.residual.gap - product - aim.kappa;
         direction.tau = self.solve(site, &mut direction.v, last);
         self.complete(site, aim, direction);
     }

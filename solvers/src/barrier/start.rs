@@ -1,5 +1,6 @@
 //! The first point, which is inside the cones and need satisfy no equation.
 
+use super::cones::Block;
 use super::embedding::{Point, Program};
 use fenchel_linalg::vector::{axpy, dot, norm_inf};
 
@@ -9,6 +10,16 @@ const SHIFT: f64 = 1e-7;
 const OVERSHOOT: f64 = 1.5;
 /// It is moved this much further, for it may be on the boundary. The program is equilibrated, so 1 is ordinary.
 const LEAST_MARGIN: f64 = 1e-2;
+/// A semidefinite program often has no interior on the side of its equations, and then its other side must grow until
+/// it all but enforces them. That is quick only from a start which is already large. So the matrix that combines the
+/// coefficients, and the other one, are moved inside by these multiples of their mean eigenvalues.
+const DEEP_START: (f64, f64) = (1e4, 3.0);
+
+/// Whether the largest cone leaves a Schur complement in the variables that it reads.
+fn is_primal_form(program: &mut Program) -> bool {
+    let largest = program.cones.iter_mut().max_by_key(|(rows, _)| rows.len());
+    largest.is_some_and(|(_, cone)| matches!(cone.block(), Block::Condensed(block) if block.is_inverted()))
+}
 
 /// The point on the central path with x = 0 and μ = 1.
 pub(super) fn unit(program: &Program) -> Point {
@@ -57,6 +68,12 @@ pub(super) fn least_squares(program: &mut Program) -> Option<Point> {
         let (gap, s_sum, z_sum) = (dot(s, z), dot(s, e), dot(z, e));
         axpy(s, 0.5 * gap / z_sum, e);
         axpy(z, 0.5 * gap / s_sum, e);
+        if program.conic.is_semidefinite() {
+            let (own, other) = if is_primal_form(program) { (&mut *s, &mut *z) } else { (&mut *z, &mut *s) };
+            for (v, multiple) in [(own, DEEP_START.0), (other, DEEP_START.1)] {
+                axpy(v, multiple * dot(v, e) / program.degree, e);
+            }
+        }
     }
     point.kappa = if program.degree > 1.0 { dot(s, z) / (program.degree - 1.0) } else { 1.0 };
     Some(point)

@@ -53,6 +53,7 @@ pub(super) struct Stepper {
     trial: Point,
     /// Whether the primal and dual equations share no unknown, so that each may take its own step.
     is_separable: bool,
+    is_semidefinite: bool,
     correctors: usize,
     /// Whether τ has settled, so that holding it saves a solve and loses nothing.
     is_settled: bool,
@@ -97,7 +98,8 @@ impl Stepper {
             aim,
             direction: Point::zero(conic),
             trial: Point::zero(conic),
-            is_separable: conic.is_linear() && conic.cones.is_empty(),
+            is_separable: conic.is_linear() && (conic.cones.is_empty() || conic.is_semidefinite()),
+            is_semidefinite: conic.is_semidefinite(),
             correctors: if conic.cones.is_empty() {
                 (solves / SOLVES_PER_CORRECTOR).min(MOST_CORRECTORS) as usize
             } else {
@@ -133,7 +135,7 @@ impl Stepper {
         let centring = self.predict(site);
         self.correct(site, centring);
         if self.correctors > 0 {
-            let first = self.longest(site, &self.direction);
+            let first = self.longest(site, &self.direction, false);
             (0..self.correctors).try_fold(first, |lengths, _| self.recentre(site, centring, lengths));
         }
         let lengths = self.finish(site)?;
@@ -148,10 +150,10 @@ impl Stepper {
 
     /// Finds the direction that aims at the solution, and from its progress the share of μ to aim at instead.
     fn predict(&mut self, site: &mut Site<'_>) -> f64 {
-        self.aim.d.copy_from_slice(&site.point.s);
+        site.aim_at_solution(&mut self.aim.d);
         (self.aim.reduction, self.aim.kappa) = (1.0, site.point.kappa);
         self.linearisation.direction(site, &self.aim, &mut self.trial);
-        let (primal, dual) = self.longest(site, &self.trial);
+        let (primal, dual) = self.longest(site, &self.trial, false);
         let lengths = (primal.min(1.0), dual.min(1.0));
         let left = if self.is_separable {
             gap_after(site.point, &self.trial, lengths) / site.residual.gap
@@ -163,7 +165,9 @@ impl Stepper {
             scale(&mut self.trial.s, trust);
             self.trial.kappa *= trust;
         }
-        left.clamp(0.0, 1.0).powi(3).max(LEAST_CENTRING)
+        // A semidefinite cone is slow to regain its centre, so a short predictor asks for more centring (Toh's rule).
+        let (left, power) = (left.clamp(0.0, 1.0), (3.0 * lengths.0.min(lengths.1).powi(2)).max(1.0));
+        if self.is_semidefinite { left.powf(power) } else { left.powi(3) }.max(LEAST_CENTRING)
     }
 
     /// Finds the direction that aims at this share of μ, and makes up for the curvature along the predictor.
@@ -185,7 +189,9 @@ impl Stepper {
         for (rows, cone) in cones {
             cone.corrector(&mut self.aim.d[rows.clone()], point.pair(rows), affine.pair(rows), target);
         }
-        (self.aim.reduction, self.aim.kappa) = (1.0 - centring, point.kappa + affine.tau * affine.kappa - target);
+        // Where a semidefinite program has no interior, a residual that only keeps pace with μ costs √μ in the gap.
+        let reduction = if self.is_semidefinite && self.is_settled { 1.0 } else { 1.0 - centring };
+        (self.aim.reduction, self.aim.kappa) = (reduction, point.kappa + affine.tau * affine.kappa - target);
         self.linearisation.direction(site, &self.aim, &mut self.direction);
     }
 
@@ -216,7 +222,7 @@ impl Stepper {
             self.aim.kappa + excess((1.0 + primal * direction.tau) * (point.kappa + dual * direction.kappa));
         self.trial_aim.reduction = self.aim.reduction;
         self.linearisation.direction(site, &self.trial_aim, &mut self.trial);
-        let reached = self.longest(site, &self.trial);
+        let reached = self.longest(site, &self.trial, false);
         (reach(reached) >= 1.01 * reach(lengths)).then(|| {
             std::mem::swap(&mut self.aim, &mut self.trial_aim);
             std::mem::swap(&mut self.direction, &mut self.trial);
@@ -225,14 +231,14 @@ impl Stepper {
     }
 
     /// The steps to the boundary of the cones, as far as a little over 1.
-    fn longest(&self, site: &mut Site<'_>, direction: &Point) -> Lengths {
+    fn longest(&self, site: &mut Site<'_>, direction: &Point, is_final: bool) -> Lengths {
         let (Program { conic, cones, .. }, point) = (&mut *site.program, site.point);
         let (own, change) = (point.pair(&conic.linear), direction.pair(&conic.linear));
         let common = (-direction.tau).max(0.9);
         let primal = 1.0 / steepest_fall(own.s, change.s).max(common);
         let dual = 1.0 / steepest_fall(own.z, change.z).max(common).max(-direction.kappa / point.kappa);
         if self.is_separable {
-            return (primal, dual);
+            return cones.iter_mut().fold((primal, dual), |limits, (rows, cone)| cone.steps(point.pair(rows), direction.pair(rows), limits, is_final));
         }
         let step = cones
             .iter_mut()
@@ -245,12 +251,12 @@ impl Stepper {
         let errors =
             self.linearisation.refine(site, &self.aim, &mut self.direction, allowed(site.residual, site.point));
         self.regulariser.review(errors)?;
-        let (primal, dual) = self.longest(site, &self.direction);
+        let (primal, dual) = self.longest(site, &self.direction, true);
         let (Program { cones, degree, .. }, point, direction) = (&*site.program, site.point, &self.direction);
         let fraction = if cones.is_empty() {
             LINEAR_FRACTION
         } else {
-            SHORT_FRACTION + (FULL_FRACTION - SHORT_FRACTION) * primal.min(1.0)
+            SHORT_FRACTION + (FULL_FRACTION - SHORT_FRACTION) * primal.min(dual).min(1.0)
         };
         let mut lengths = ((fraction * primal).min(1.0), (fraction * dual).min(1.0));
         for _ in 0..if cones.is_empty() { 0 } else { BACKTRACKS } {

@@ -48,6 +48,12 @@ pub(crate) trait Cone: Send {
     /// The longest step, up to `limit`, that keeps s and z in their cones.
     fn step(&mut self, point: Pair<'_>, direction: Pair<'_>, limit: f64) -> f64;
 
+    /// The longest steps for s and for z, where they may differ. Unless they are final, estimates will do.
+    fn steps(&mut self, point: Pair<'_>, direction: Pair<'_>, limits: (f64, f64), _is_final: bool) -> (f64, f64) {
+        let step = self.step(point, direction, limits.0.min(limits.1));
+        (step, step)
+    }
+
     /// Whether the pair after this step is near enough to the central point at `mu` for its scaling to be of use.
     /// In a symmetric cone it always is.
     fn is_near_path(&self, _point: Pair<'_>, _direction: Pair<'_>, _step: f64, _mu: f64) -> bool {
@@ -86,6 +92,12 @@ pub(crate) trait Condensed {
 
     /// The unknowns of its block, in increasing order. Any of its own rows among them stay, as equations.
     fn clique(&self) -> &[u32];
+
+    /// Whether its part of every d, its corrector's included, is written as H⁻¹d. That is z where d is s.
+    fn is_inverted(&self) -> bool;
+
+    /// Adds a multiple of such a d to the right-hand side of its rows, for the next solve only.
+    fn aim(&mut self, factor: f64, d: &[f64]);
 
     /// Overwrites the lower triangle of the block.
     fn schur(&mut self, lower: MatMut<'_>, threads: Threads);

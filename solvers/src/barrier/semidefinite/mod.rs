@@ -5,6 +5,7 @@
 
 mod boundary;
 mod cone;
+mod curved;
 mod layout;
 mod scaling;
 mod square;

@@ -1,97 +1,101 @@
-//! The Nesterov–Todd scaling of a pair of positive definite matrices.
+//! The scaling of Helmberg, Kojima and Monteiro: the map M from X to the symmetric part of QXP⁻¹, which takes P to Q.
 //!
-//! With S = LLᵀ, Z = MMᵀ and the singular values MᵀL = UΛVᵀ, the matrix R = LVΛ^(−1/2) has R⁻¹SR⁻ᵀ = RᵀZR = Λ.
-//! So W = RRᵀ has WZW = S. Near the central path Λ is nearly a multiple of I, and so it loses nothing to be found
-//! from the eigenvalues of (MᵀL)ᵀ(MᵀL), at a third of the cost.
+//! The primal form has (P, Q) = (S, Z), so that M is H⁻¹. The dual form has (P, Q) = (Z, S), so that M is H. Either way
+//! X is a combination of the model's coefficients, and where those are sparse M costs one matrix product.
 
-use super::boundary::estimate_step;
 use super::square::Square;
-use crate::barrier::cones::Pair;
-use fenchel_linalg::{Breakdown, Threads, spectrum, vector};
+use fenchel_core::operator::Csr;
+use fenchel_linalg::vector::{self, vectorised};
+use fenchel_linalg::{Threads, dense};
+use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 
-/// The relative accuracy of a step to the boundary, well inside the margin that the method keeps from it.
-const STEP_ACCURACY: f64 = 1e-3;
-/// The factor by which a step that leaves the cone is cut.
-const RETREAT: f64 = 0.9;
-/// A step this short is no step.
-const NEGLIGIBLE_STEP: f64 = 1e-10;
+/// A pass over a column for each entry of X beats a matrix product while X has one entry in this many.
+const SPARSE_SHARE: usize = 12;
 
 pub(super) struct Scaling {
-    /// L and M.
-    factors: [Square; 2],
-    /// R.
-    pub root: Square,
-    /// R⁻ᵀ.
-    pub inverse_root: Square,
-    /// The diagonal of Λ.
-    lambda: Vec<f64>,
-    pub work: [Square; 3],
+    /// P⁻¹.
+    pub inverse: Square,
+    /// Q.
+    pub other: Square,
+    work: [Square; 3],
 }
 
 impl Scaling {
     pub fn new(order: usize) -> Self {
         let zero = || Square::zero(order);
-        let lambda = vec![0.0; order];
-        Self { factors: [zero(), zero()], root: zero(), inverse_root: zero(), lambda, work: [zero(), zero(), zero()] }
+        Self { inverse: zero(), other: zero(), work: [zero(), zero(), zero()] }
     }
 
-    /// Finds the scaling of the packed pair.
-    pub fn update(&mut self, s: &[f64], z: &[f64]) -> Result<(), Breakdown> {
-        let Self { factors: [l, m], root, inverse_root, lambda, work: [product, gram, v] } = self;
-        for (factor, packed) in [(&mut *l, s), (&mut *m, z)] {
-            factor.unpack(packed);
-            factor.factor()?;
-        }
-        product.multiply(m.transposed(), l.view());
-        gram.multiply_symmetric(product.transposed(), product.view());
-        spectrum::eigen(gram.view(), lambda, Some(v.view_mut()), Threads::current())?;
-        if !(lambda[0] > 0.0) {
-            return Err(Breakdown);
-        }
-        lambda.iter_mut().for_each(|value| *value = value.sqrt());
-        v.scale_columns(|j| lambda[j].sqrt().recip());
-        root.multiply(l.view(), v.view());
-        // R⁻ᵀ = MUΛ^(−1/2), where U = MᵀLVΛ⁻¹.
-        gram.multiply(product.view(), v.view());
-        gram.scale_columns(|j| lambda[j].recip());
-        inverse_root.multiply(m.view(), gram.view());
-        Ok(())
+    /// Takes the Cholesky factor of P, and the packed Q.
+    pub fn update(&mut self, factor: &Square, other: &[f64]) {
+        dense::cholesky_inverse(&mut self.inverse, factor.view(), Threads::current());
+        self.other.unpack(other);
     }
 
-    /// Writes S + RTRᵀ, where T solves Λ∘T = (R⁻¹ΔS R⁻ᵀ)∘(RᵀΔZ R) − target·I in the Jordan product.
-    pub fn corrector(&mut self, d: &mut [f64], s: &[f64], affine: Pair<'_>, target: f64) {
-        let Self { root, inverse_root, lambda, work: [a, b, t], .. } = self;
-        a.unpack(affine.s);
-        t.multiply(inverse_root.transposed(), a.view());
-        a.unpack(affine.z);
-        b.multiply(a.view(), root.view());
-        a.multiply(t.view(), b.view());
-        a.symmetrise();
-        a.add_identity(-target);
-        a.scale_entries(|i, j| 2.0 / (lambda[i] + lambda[j]));
-        a.congruence(root.view(), b);
-        a.pack(d);
-        vector::axpy(d, 1.0, s);
+    /// Leaves P⁻¹X in the first work matrix.
+    fn divide(&mut self, packed: &[f64]) {
+        let Self { inverse, work: [quotient, whole, _], .. } = self;
+        let n = inverse.order;
+        if SPARSE_SHARE * packed.iter().filter(|&&entry| entry != 0.0).count() > packed.len() {
+            whole.unpack(packed);
+            return quotient.multiply(inverse.view(), whole.view());
+        }
+        quotient.fill(0.0);
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut add = |to: usize, from: usize, factor: f64| {
+                    quotient[to * n..][..n].iter_mut().zip(&inverse[from * n..]).for_each(|(q, p)| *q += factor * p);
+                };
+                let mut rest = packed;
+                for j in 0..n {
+                    let own;
+                    (own, rest) = rest.split_at(n - j);
+                    add(j, j, own[0]);
+                    for (i, entry) in (j..).zip(own).skip(1).filter(|(_, entry)| **entry != 0.0) {
+                        add(j, i, FRAC_1_SQRT_2 * entry);
+                        add(i, j, FRAC_1_SQRT_2 * entry);
+                    }
+                }
+            },
+        );
     }
 
-    /// The longest step up to `limit` that keeps both matrices in the cone.
-    pub fn step(&mut self, point: Pair<'_>, direction: Pair<'_>, mut limit: f64) -> f64 {
-        let [change, trial, _] = &mut self.work;
-        for (factor, (point, direction)) in self.factors.iter().zip([(point.s, direction.s), (point.z, direction.z)]) {
-            change.unpack(direction);
-            let mut is_inside = |step: f64| {
-                trial.unpack(point);
-                vector::axpy(trial, step, change);
-                trial.factor().is_ok()
-            };
-            if is_inside(limit) {
-                continue;
-            }
-            limit = (1.0 - STEP_ACCURACY) * estimate_step(factor, change, limit, STEP_ACCURACY);
-            while limit > NEGLIGIBLE_STEP && !is_inside(limit) {
-                limit *= RETREAT;
-            }
+    /// Replaces the packed X by MX.
+    pub fn apply(&mut self, packed: &mut [f64]) {
+        if packed.iter().any(|&entry| entry != 0.0) {
+            self.divide(packed);
+            let [quotient, product, _] = &mut self.work;
+            product.multiply(quotient.view(), self.other.view());
+            product.pack_symmetric_part(packed);
         }
-        limit
+    }
+
+    /// As [`Scaling::apply`], but only where the rows of `map` are not empty is the result sure to be right.
+    pub fn apply_where_read(&mut self, packed: &mut [f64], map: &Csr) {
+        let is_read = |row: usize| !map.span(row).is_empty();
+        let few = SPARSE_SHARE * (0..packed.len()).filter(|&row| is_read(row)).count() <= packed.len();
+        if !few || packed.iter().all(|&entry| entry == 0.0) {
+            return self.apply(packed);
+        }
+        self.divide(packed);
+        let ([quotient, turned, _], n) = (&mut self.work, self.other.order);
+        turned.transpose(quotient);
+        let entry = |i: usize, j: usize| vector::dot(&turned[i * n..][..n], &self.other[j * n..][..n]);
+        let places = (0..n).flat_map(|j| (j..n).map(move |i| (i, j)));
+        for (row, (i, j)) in places.enumerate().filter(|(row, _)| is_read(*row)) {
+            packed[row] = if i == j { entry(i, i) } else { 0.5 * SQRT_2 * (entry(i, j) + entry(j, i)) };
+        }
+    }
+
+    /// Writes Q − target·P⁻¹ + ΔQ ΔP P⁻¹, made symmetric, from the packed changes.
+    pub fn corrector(&mut self, d: &mut [f64], (own, other): (&[f64], &[f64]), target: f64) {
+        self.divide(own);
+        let [quotient, product, change] = &mut self.work;
+        change.unpack(other);
+        product.multiply(quotient.view(), change.view());
+        vector::axpy(product, -target, &self.inverse);
+        vector::axpy(product, 1.0, &self.other);
+        product.pack_symmetric_part(d);
     }
 }

@@ -3,6 +3,7 @@
 //! The packed form is the lower triangle by columns with √2 times each entry off the diagonal, which keeps inner products.
 
 use crate::schur::Entry;
+use fenchel_core::operator::Csr;
 use fenchel_linalg::dense::{self, PivotGuard, Update};
 use fenchel_linalg::{Breakdown, MatMut, MatRef, Threads, view, view_mut};
 use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
@@ -87,6 +88,41 @@ impl Square {
         self.mirror();
     }
 
+    /// Unpacks `point` + `step` × `direction` into the lower triangle alone.
+    pub fn unpack_lower(&mut self, point: &[f64], step: f64, direction: &[f64]) {
+        let mut first = 0;
+        for (j, column) in self.entries.chunks_exact_mut(self.order).enumerate() {
+            let sums = point[first..].iter().zip(&direction[first..]).map(|(x, d)| x + step * d);
+            column[j..].iter_mut().zip(sums).for_each(|(entry, sum)| *entry = FRAC_1_SQRT_2 * sum);
+            column[j] = point[first] + step * direction[first];
+            first += self.order - j;
+        }
+    }
+
+    /// Becomes the transpose of `other`.
+    pub fn transpose(&mut self, other: &Self) {
+        let n = self.order;
+        for top in (0..n).step_by(TILE) {
+            for (j, column) in self.entries.chunks_exact_mut(n).enumerate() {
+                (top..n.min(top + TILE)).for_each(|i| column[i] = other.entries[j + i * n]);
+            }
+        }
+    }
+
+    /// Packs the mean of this matrix and its transpose.
+    pub fn pack_symmetric_part(&self, packed: &mut [f64]) {
+        let (n, entries) = (self.order, &self.entries[..]);
+        for top in (0..n).step_by(TILE) {
+            let end = n.min(top + TILE);
+            for j in 0..end {
+                let (first, column) = (top.max(j), &mut packed[j * (2 * n - j - 1) / 2..]);
+                for (i, (value, below)) in (first..).zip(column[first..end].iter_mut().zip(&entries[first + j * n..])) {
+                    *value = if i == j { *below } else { FRAC_1_SQRT_2 * (below + entries[j + i * n]) };
+                }
+            }
+        }
+    }
+
     /// Packs the lower triangle.
     pub fn pack(&self, mut packed: &mut [f64]) {
         for (j, column) in self.entries.chunks_exact(self.order).enumerate() {
@@ -114,11 +150,14 @@ impl Square {
         self.multiply_symmetric(work.view(), f.transpose());
     }
 
-    /// Replaces this symmetric matrix by its lower Cholesky factor, with zeros above the diagonal.
+    /// Replaces the lower triangle of this symmetric matrix by its Cholesky factor.
     pub fn factor(&mut self) -> Result<(), Breakdown> {
-        dense::cholesky(self.view_mut(), PivotGuard::default(), Threads::current())?;
+        dense::cholesky(self.view_mut(), PivotGuard::default(), Threads::current()).map(drop)
+    }
+
+    /// Clears everything above the diagonal.
+    pub fn keep_lower(&mut self) {
         self.entries.chunks_exact_mut(self.order).enumerate().for_each(|(j, column)| column[..j].fill(0.0));
-        Ok(())
     }
 
     /// Multiplies column j by `factor(j)`.
@@ -139,4 +178,11 @@ impl Square {
 pub(super) fn packed_units(order: usize) -> impl Iterator<Item = Entry> {
     let unit = |row, column| Entry { row, column, value: if row == column { 1.0 } else { FRAC_1_SQRT_2 } };
     (0..order as u32).flat_map(move |column| (column..order as u32).map(move |row| unit(row, column)))
+}
+
+/// Visits the entries of the matrices whose packed forms are the columns of `map`, each with its column.
+pub(super) fn for_each_entry(map: &Csr, order: usize, visit: &mut dyn FnMut(usize, Entry)) {
+    for (row, unit) in packed_units(order).enumerate() {
+        map.row(row).for_each(|(label, value)| visit(label, Entry { value: value * unit.value, ..unit }));
+    }
 }
