@@ -101,7 +101,10 @@ impl Site<'_> {
             let (own, d) = (self.point.pair(rows), &d[rows.clone()]);
             block.aim(factor, d);
             product += dot(own.s, d) - dot(own.z, d);
-            out[n..][rows.clone()].iter_mut().zip(&self.residual.r[n + rows.start..]).for_each(|(out, r)| *out = -reduction * r);
+            out[n..][rows.clone()]
+                .iter_mut()
+                .zip(&self.residual.r[n + rows.start..])
+                .for_each(|(out, r)| *out = -reduction * r);
         }
         product
     }

@@ -23,11 +23,13 @@ pub(super) struct Offers<'p, 'd, 'a> {
     scale: Option<f64>,
     /// The iterations spent since the tolerance was met.
     extra: usize,
+    /// The error at the latest of them.
+    error: f64,
 }
 
 impl<'p, 'd, 'a> Offers<'p, 'd, 'a> {
     pub fn new(problem: &'p Composite<'p>, driver: &'d mut Driver<'a>) -> Self {
-        Self { problem, driver, scale: None, extra: 0 }
+        Self { problem, driver, scale: None, extra: 0, error: f64::INFINITY }
     }
 
     /// The gap and the residual, relative to the value and to the point.
@@ -74,7 +76,10 @@ impl<'p, 'd, 'a> Offers<'p, 'd, 'a> {
             self.extra += usize::from(self.driver.is_solved() && !was_laboured);
             let goal = if was_laboured { ambition.min(DOUBT * tolerance) } else { ambition };
             if self.driver.is_solved() {
-                return error <= goal || self.extra > EXTRA_ITERATIONS;
+                // A semidefinite program that has stopped gaining has met its rounding, and each step is dear.
+                let is_spent =
+                    error > 0.5 * std::mem::replace(&mut self.error, error) && program.conic.is_semidefinite();
+                return error <= goal || self.extra > EXTRA_ITERATIONS || is_spent;
             }
         }
         point.kappa > 1.0 && self.proof(program, point, residual, PROOF)

@@ -238,7 +238,9 @@ impl Stepper {
         let primal = 1.0 / steepest_fall(own.s, change.s).max(common);
         let dual = 1.0 / steepest_fall(own.z, change.z).max(common).max(-direction.kappa / point.kappa);
         if self.is_separable {
-            return cones.iter_mut().fold((primal, dual), |limits, (rows, cone)| cone.steps(point.pair(rows), direction.pair(rows), limits, is_final));
+            return cones.iter_mut().fold((primal, dual), |limits, (rows, cone)| {
+                cone.steps(point.pair(rows), direction.pair(rows), limits, is_final)
+            });
         }
         let step = cones
             .iter_mut()

@@ -75,6 +75,12 @@ impl Conic {
         self.p.values.is_empty() && self.softness.iter().all(|&h| h == 0.0)
     }
 
+    /// Whether the objective is linear and there are curved cones, all of them semidefinite.
+    pub fn is_semidefinite(&self) -> bool {
+        let all = self.cones.iter().all(|(cone, _)| matches!(cone, Cone::Semidefinite(_)));
+        all && !self.cones.is_empty() && self.is_linear()
+    }
+
     /// The column and the coefficient of each of the `bounds`.
     pub fn bound_entries(&self) -> (&[u32], &[f64]) {
         let sparse = &self.a.sparse;

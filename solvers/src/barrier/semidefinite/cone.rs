@@ -72,7 +72,9 @@ impl Scaling {
         }
         let largest = packed.iter().zip(&*earlier).find(|(entry, _)| entry.abs() == size);
         let ratio = largest.map_or(f64::NAN, |(entry, earlier)| entry / earlier);
-        if ratio.is_finite() && packed.iter().zip(&*earlier).all(|(x, y)| (x - ratio * y).abs() <= PROPORTIONAL * x.abs()) {
+        if ratio.is_finite()
+            && packed.iter().zip(&*earlier).all(|(x, y)| (x - ratio * y).abs() <= PROPORTIONAL * x.abs())
+        {
             return packed.iter_mut().zip(image).for_each(|(entry, image)| *entry = ratio * *image);
         }
         (*packed).clone_into(earlier);

@@ -102,7 +102,14 @@ impl Curved {
                 images[top + column as usize] += f64::from(row != column) * value * vector[row as usize];
             }
             let (rotated, later) = (&mut rotated[..(n - j) * count], view(&q[j * n..], n, n - j).transpose());
-            dense::multiply(view_mut(rotated, n - j, count), Update::Replace, 1.0, later, view(&images, n, count), threads);
+            dense::multiply(
+                view_mut(rotated, n - j, count),
+                Update::Replace,
+                1.0,
+                later,
+                view(&images, n, count),
+                threads,
+            );
             let weight = |i: usize| (if i == j { 1.0 } else { 2.0 } / (1.0 / (w[i] * w[j]) + self.curvature)).sqrt();
             let weights: Vec<f64> = (j..n).map(weight).collect();
             rotated.iter_mut().zip(weights.iter().cycle()).for_each(|(entry, weight)| *entry *= weight);

@@ -16,7 +16,9 @@ use super::conic::Conic;
 /// The rate of matrix products of moderate order, in flops a second.
 const PRODUCT_RATE: f64 = 5e10;
 /// The scaling, the solves and the steps of one iteration take as long as this many matrix products.
-const PRODUCTS_PER_ITERATION: f64 = 45.0;
+const PRODUCTS_PER_ITERATION: f64 = 10.0;
+/// With a curved objective they take this many, for two eigendecompositions.
+const CURVED_PRODUCTS: f64 = 70.0;
 /// The time of an iteration's passes over one entry of a matrix or of a coefficient.
 const SECONDS_PER_ENTRY: f64 = 6e-8;
 /// The time that an iteration spends on the smallest cone.
@@ -33,7 +35,7 @@ pub(crate) fn seconds(conic: &Conic) -> f64 {
         let (n, count, stored) = (layout.order as f64, layout.clique.len() as f64, layout.map.values.len() as f64);
         let curved = layout.dual.as_ref().is_some_and(|dual| dual.curvature > 0.0);
         let schur = if curved { count * n * n * (n + count) } else { schur_flops(n, count, stored) };
-        let flops = schur + PRODUCTS_PER_ITERATION * 2.0 * n * n * n;
+        let flops = schur + if curved { CURVED_PRODUCTS } else { PRODUCTS_PER_ITERATION } * 2.0 * n * n * n;
         flops / PRODUCT_RATE + SECONDS_PER_ENTRY * (n * n + stored / 8.0) + SECONDS_PER_CONE
     };
     layout::layouts(conic).iter().map(seconds).sum()

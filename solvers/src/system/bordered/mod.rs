@@ -203,10 +203,18 @@ impl Bordered {
         }
         for (clique, block) in structure.cliques.iter().zip(values.cliques) {
             let own: Vec<usize> = clique.iter().map(|&k| self.border.place(k).1 as usize).collect();
-            for (column, &j) in own.iter().enumerate() {
-                for (&i, entry) in own[column..].iter().zip(&block[column * own.len() + column..]) {
-                    self.schur[i.max(j) + i.min(j) * order] += entry;
+            // The last members usually lie side by side in the border too, and their part of a column is one run.
+            let tail = own.len() - own.chunk_by(|a, b| a + 1 == *b).next_back().map_or(0, <[usize]>::len);
+            let is_sorted = own.is_sorted();
+            for (column, (&j, entries)) in own.iter().zip(block.chunks_exact(own.len().max(1))).enumerate() {
+                if !is_sorted {
+                    let pairs = own[column..].iter().zip(&entries[column..]);
+                    pairs.for_each(|(&i, entry)| self.schur[i.max(j) + i.min(j) * order] += entry);
+                    continue;
                 }
+                let (target, run) = (&mut self.schur[j * order..][..order], tail.max(column));
+                own[column..run].iter().zip(&entries[column..]).for_each(|(&i, entry)| target[i] += entry);
+                fenchel_linalg::vector::axpy(&mut target[own[run]..][..own.len() - run], 1.0, &entries[run..]);
             }
         }
         Ok(())
