@@ -3,5 +3,6 @@
 mod barrier;
 mod language;
 mod newton;
+mod oracles;
 mod support;
 mod trust;

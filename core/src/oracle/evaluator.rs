@@ -110,12 +110,14 @@ impl<'a> Evaluator<'a> {
             }
         }
         let broken = matrices.iter().find(|matrix| {
+            let read = matrix.argument.operator.sparse.indices.iter();
+            let size = read.fold(0.0, |size: f64, &j| size.max(x[j as usize].abs()));
             numerics::scratch(matrix.argument.rows(), |entries| {
                 matrix.argument.apply(entries, x);
                 numerics::copy_of(entries, |moved| {
                     SemidefiniteCone.project(moved);
                     axpy(moved, -1.0, entries);
-                    norm_inf(moved) > SLACK * norm_inf(entries)
+                    norm_inf(moved) > SLACK * size
                 })
             })
         });

@@ -38,6 +38,13 @@ impl Suite<'_> {
         Ok(Sample { slope: moved, ..sample })
     }
 
+    /// Where g is flat, its value may be the difference of terms with ordinary slopes, and carry their rounding.
+    fn slope_floor(&self) -> f64 {
+        let mut sizes: Vec<f64> = self.samples.iter().map(Sample::slope_size).collect();
+        sizes.sort_by(f64::total_cmp);
+        CANCELLATION * sizes[sizes.len() * 3 / 4]
+    }
+
     /// g(z) + g*(u) ≥ ⟨z, u⟩, also for the u that the conjugate makes of arbitrary points.
     pub(super) fn fenchel_young(&mut self) -> Result<(), Error> {
         let mut duals: Vec<_> = self.samples.iter().map(|sample| (sample.slope.clone(), sample.conjugate)).collect();
@@ -49,9 +56,10 @@ impl Suite<'_> {
             at_most(identity, distance(&again, &moved), norm2(&given) + norm2(&moved), &[&given])?;
             duals.push((moved, conjugate));
         }
+        let floor = self.slope_floor();
         for Sample { given, point, value, .. } in &self.samples {
             for (u, conjugate) in &duals {
-                let terms = value.abs() + conjugate.abs() + (norm2(point) + norm2(given)) * (norm2(u) + 1e-3);
+                let terms = value.abs() + conjugate.abs() + (norm2(point) + norm2(given)) * (norm2(u) + floor);
                 at_most("the Fenchel–Young inequality", dot(point, u) - value - conjugate, terms, &[point, u])?;
             }
         }
@@ -60,7 +68,7 @@ impl Suite<'_> {
 
     /// g(y) ≥ g(z) + ⟨s, y − z⟩, and g(z) + g*(s) = ⟨z, s⟩, at the samples and between them and their centre.
     pub(super) fn subgradients(&self) -> Result<(), Error> {
-        let centre = self.centre();
+        let (centre, floor) = (self.centre(), self.slope_floor());
         for (sample, share) in self.samples.iter().flat_map(|sample| [(sample, 0.0), (sample, 0.3)]) {
             let z = along(&sample.point, share, &along(&centre, -1.0, &sample.point));
             let (value, slope) = (self.g.value(&z), self.g.subgradient(&z));
@@ -69,13 +77,14 @@ impl Suite<'_> {
                 require("the rule that a subgradient exists inside the domain", on_boundary, &[&z])?;
                 continue;
             }
+            let steepness = norm2(&slope) + floor;
             for other in &self.samples {
                 let excess = value + dot(&slope, &along(&other.point, -1.0, &z)) - other.value;
-                let terms = value.abs() + other.value.abs() + norm2(&slope) * (norm2(&z) + norm2(&other.point));
+                let terms = value.abs() + other.value.abs() + steepness * (norm2(&z) + norm2(&other.point));
                 at_most("the subgradient inequality", excess, terms, &[&z, &other.point])?;
             }
             let (moved, conjugate) = self.g.conjugate(&slope);
-            let terms = value.abs() + conjugate.abs() + norm2(&slope) * norm2(&z);
+            let terms = value.abs() + conjugate.abs() + steepness * norm2(&z);
             let gap = (value + conjugate - dot(&z, &moved)).abs() + distance(&moved, &slope) * norm2(&z);
             at_most("the Fenchel–Young equality at a subgradient", gap, terms, &[&z])?;
         }

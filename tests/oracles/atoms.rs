@@ -1,0 +1,114 @@
+//! The identity suite on every built-in atom and set. An atom is tested by being listed.
+
+use crate::support::{Random, assert_close};
+use fenchel::atom::{Perspective, check, check_function, sets::*};
+use fenchel_core::atoms::{self, numerics, project_on_epigraph};
+use fenchel_core::function::Kind::{self, *};
+use fenchel_core::operator::{Csr, DenseBlock, Operator};
+use std::sync::Arc;
+
+const SEEDS: u64 = 2;
+
+fn check_all(kinds: impl IntoIterator<Item = (Kind, usize)>) {
+    let mut failures = Vec::new();
+    for (kind, width) in kinds {
+        let function = atoms::function(&kind).unwrap();
+        let failure = (0..SEEDS).find_map(|seed| check_function(function.clone(), width, seed).err());
+        failures.extend(failure.map(|error| format!("{:.40} of width {width}: {error}", format!("{kind:?}"))));
+    }
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
+}
+
+#[test]
+fn entrywise_atoms() {
+    let plain = [Abs, Pos, Square, Huber(0.7), Exp, NegLog, NegEntropy, Logistic, Xexp];
+    let powers = [-3.0, -1.0, -0.3, 0.1, 0.5, 0.9, 1.1, 1.5, 2.0, 3.0, 4.0, 7.5].map(Power);
+    let kinds = plain.into_iter().chain(powers).chain([1.2, 1.5, 2.0, 4.0, 6.0].map(AbsPower));
+    check_all(kinds.map(|kind| (kind, 1)));
+}
+
+#[test]
+fn atoms_of_a_vector() {
+    for width in [1, 2, 5, 27] {
+        let kinds = [Max, Norm2, NormInf, Norm(1.3), Norm(3.0), LogSumExp, NegGeoMean, NegHarmonicMean];
+        check_all(kinds.map(|kind| (kind, width)));
+        check_all([QuadOverLin, LorentzBarrier, SumLargest(2.0), SumLargest(1.5)].map(|kind| (kind, width + 1)));
+    }
+    check_all([(RelativeEntropy, 2), (ExpBarrier, 2)]);
+}
+
+#[test]
+fn singular_quadratic_forms() {
+    let root = Random::new(1).matrix(5, 3);
+    let entries = Arc::new((&root * root.transpose()).as_slice().to_vec());
+    let block = DenseBlock { rows: 0..5, columns: 0..5, entries, row_scale: vec![1.0; 5] };
+    let path = (0..99).flat_map(|i| [(i, i, 1.0), (i + 1, i + 1, 1.0), (i, i + 1, -1.0), (i + 1, i, -1.0)]).collect();
+    let operators =
+        [Operator { sparse: Csr::zero(5, 5), dense: vec![block] }, Csr::from_triplets(100, 100, path).into()];
+    check_all(operators.map(|operator| (operator.rows(), operator)).map(|(n, matrix)| (QuadForm(Arc::new(matrix)), n)));
+}
+
+#[test]
+fn atoms_of_a_matrix() {
+    for n in [1, 2, 4] {
+        check_all([LambdaMax, NegLogDet, TraceInverse].map(|kind| (kind, n * n)));
+        check_all([SigmaMax(n), NuclearNorm(n)].map(|kind| (kind, 3 * n)));
+    }
+    check_all([(LambdaSumLargest(2.5), 16), (MatrixFrac(3), 12), (MatrixFrac(2), 10)]);
+}
+
+#[test]
+fn sets() {
+    let (inf, a) = (f64::INFINITY, Random::new(2).matrix(2, 4));
+    for seed in 0..SEEDS {
+        check(L1Ball::new(1.5), 5, seed).unwrap();
+        check(L2Ball::new(1.5), 5, seed).unwrap();
+        check(LInfBall::new(0.5), 5, seed).unwrap();
+        check(Simplex::new(2.0), 5, seed).unwrap();
+        check(Simplex::new(1.0), 1, seed).unwrap();
+        check(Bounds::new(&[0.0, -inf, 1.0, -inf], &[inf, 2.0, 1.0, inf]).unwrap(), 4, seed).unwrap();
+        check(AffineSet::new(&a, &[1.0, 2.0]).unwrap(), 4, seed).unwrap();
+        check(SecondOrderCone, 4, seed).unwrap();
+        check(ExponentialCone, 3, seed).unwrap();
+        check(PowerCone::new(0.3), 3, seed).unwrap();
+        check(SemidefiniteCone, 9, seed).unwrap();
+        check(Spectraplex, 9, seed).unwrap();
+        check(Perspective::new(L1Ball::new(1.5)), 4, seed).unwrap();
+    }
+}
+
+/// The move to the projection is normal to the set: it makes an obtuse angle with every other point of it.
+#[test]
+fn projections_on_epigraphs_and_sublevel_sets() {
+    let mut random = Random::new(3);
+    for (kind, blocks) in [(Abs, 4), (Exp, 4), (NegLog, 4), (Norm2, 2), (LogSumExp, 1), (LambdaMax, 1)] {
+        let (function, weights) = (atoms::function(&kind).unwrap(), random.between(blocks, 0.5, 2.0));
+        for mobility in [0.0, 1.0] {
+            let mut project = || {
+                let (given, mut values) = (random.vector(4) * 3.0, weights.clone());
+                let (mut z, mut level) = (given.clone(), 1.0);
+                project_on_epigraph(&*function, weights.as_slice(), z.as_mut_slice(), &mut level, mobility, 0.0);
+                function.values(z.as_slice(), values.as_mut_slice());
+                assert!(weights.dot(&values) <= level + 1e-12, "{kind:?}");
+                (given.push(1.0), z.push(level))
+            };
+            let pairs: Vec<_> = (0..8).map(|_| project()).collect();
+            for ((given, nearest), (_, other)) in pairs.iter().flat_map(|a| pairs.iter().map(move |b| (a, b))) {
+                assert!((given - nearest).dot(&(other - nearest)) <= 1e-10, "{kind:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn elementary_functions_agree_with_the_standard_library() {
+    let mut random = Random::new(4);
+    for _ in 0..20_000 {
+        let x = random.normal() * 10f64.powf(2.2 - 8.0 * random.uniform());
+        assert_close(numerics::exp(x) / x.exp(), 1.0, 1e-15);
+        assert_close(numerics::ln(x.exp()) / x.exp().ln(), 1.0, 1e-15);
+        assert_close(numerics::ln_1p(x.abs()) / x.abs().ln_1p(), 1.0, 1e-15);
+        assert_close(numerics::omega(x) + numerics::omega(x).ln(), x, 4e-15);
+    }
+    assert_eq!([numerics::exp(-1e9), numerics::exp(1e9), numerics::ln(0.0)], [0.0, f64::INFINITY, f64::NEG_INFINITY]);
+}
