@@ -7,6 +7,7 @@ mod concordance;
 mod description;
 mod evaluator;
 mod norm;
+mod run;
 mod smoothing;
 
 pub use crate::atoms::{ProxFunction, SmoothedAtom};

@@ -7,8 +7,12 @@
 
 use super::evaluator::{Evaluator, Room, first_restriction};
 use super::norm::{row_squares, squared_norm};
+use super::run::{Chunk, Run, combine};
 use crate::Error;
-use crate::atoms::{ProxFunction, SmoothedAtom, numerics::largest};
+use crate::atoms::{
+    ProxFunction, SmoothedAtom,
+    numerics::{largest, scratch},
+};
 use crate::composite::{Composite, Target, Term};
 use crate::function::Kind;
 use crate::operator::{Csr, Operator};
@@ -25,6 +29,9 @@ pub struct Smoothing<'a> {
     pub mu: f64,
     /// λ, for each block of each term.
     rates: Vec<Vec<f64>>,
+    /// The run of each term, if each has one and none is nested.
+    runs: Option<Vec<Run>>,
+    is_tilted: bool,
     lipschitz: OnceLock<f64>,
 }
 
@@ -50,7 +57,10 @@ impl<'a> Smoothing<'a> {
                 term.argument.operator.add_transposed_magnitude_product(&mut columns, &rows);
             }
         }
-        Ok(Self { function, atoms, mu, rates, lipschitz: OnceLock::new() })
+        let runs =
+            problem.terms.iter().map(|term| Run::of(term).filter(|_| term.target == Target::Objective)).collect();
+        let is_tilted = vector::norm_inf(&problem.linear) > 0.0;
+        Ok(Self { function, atoms, mu, rates, runs, is_tilted, lipschitz: OnceLock::new() })
     }
 
     /// The number of variables.
@@ -60,6 +70,9 @@ impl<'a> Smoothing<'a> {
 
     /// The smoothed value at x. The gradient is written too if there is room for it.
     pub fn evaluate(&self, x: &[f64], out: Option<&mut [f64]>) -> f64 {
+        if let Some(runs) = &self.runs {
+            return self.evaluate_runs(runs, x, out);
+        }
         let problem = &self.function.problem;
         self.function.with_room(|Room { point, gradient, multipliers, .. }| {
             let value = point.forward_with(problem, x, |k, z, _, values| self.atoms[k].evaluate(self.mu, z, values));
@@ -67,15 +80,37 @@ impl<'a> Smoothing<'a> {
             gradient.copy_from_slice(&problem.linear);
             for (term, slopes) in problem.terms.iter().zip(&mut point.arguments).rev() {
                 term.multipliers(1.0, gradient, multipliers);
-                match term.width() {
-                    1 => slopes.iter_mut().zip(&*multipliers).for_each(|(slope, factor)| *slope *= factor),
-                    width => slopes.chunks_exact_mut(width).zip(&*multipliers).for_each(|(u, &f)| vector::scale(u, f)),
-                }
+                weigh(slopes, multipliers);
                 term.argument.operator.add_transposed_product(gradient, slopes);
             }
             out.copy_from_slice(&gradient[..x.len()]);
             value
         })
+    }
+
+    fn evaluate_runs(&self, runs: &[Run], x: &[f64], mut out: Option<&mut [f64]>) -> f64 {
+        let Composite { terms, linear, constant, .. } = &self.function.problem;
+        let mut value = constant + if self.is_tilted { dot(linear, x) } else { 0.0 };
+        out.iter_mut().for_each(|out| if self.is_tilted { out.copy_from_slice(linear) } else { out.fill(0.0) });
+        for ((term, atom), run) in terms.iter().zip(&self.atoms).zip(runs) {
+            scratch(Run::most_blocks(term) * (term.width() + 1), |work| {
+                for Chunk { blocks, columns, factors, offset } in run.chunks(term) {
+                    let (z, values) = work.split_at_mut(columns.len());
+                    let (values, weights) = (&mut values[..blocks.len()], &term.weights[blocks]);
+                    z.copy_from_slice(&x[columns.clone()]);
+                    if !run.is_plain {
+                        combine(z, factors, offset, |x, a, b| a * x + b);
+                    }
+                    atom.evaluate(self.mu, z, values);
+                    value += dot(weights, values);
+                    if let Some(out) = &mut out {
+                        weigh(z, weights);
+                        combine(&mut out[columns], factors, z, |sum, a, slope| sum + a * slope);
+                    }
+                }
+            });
+        }
+        value
     }
 
     /// The most by which the smoothed function is below the function.
@@ -106,6 +141,14 @@ impl<'a> Smoothing<'a> {
             let whole = squared_norm(&all);
             apart.map_or(whole, |apart| whole.min(apart + squared_norm(&euclidean))) / self.mu.min(1.0)
         })
+    }
+}
+
+/// Multiplies each block by its factor.
+fn weigh(slopes: &mut [f64], factors: &[f64]) {
+    match slopes.len() / factors.len() {
+        1 => combine(slopes, factors, factors, |slope, factor, _| slope * factor),
+        width => slopes.chunks_exact_mut(width).zip(factors).for_each(|(block, &factor)| vector::scale(block, factor)),
     }
 }
 

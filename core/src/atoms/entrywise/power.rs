@@ -13,6 +13,7 @@ pub(super) fn raise(y: f64, p: f64) -> f64 {
     match p {
         0.5 => y.sqrt(),
         -0.5 => 1.0 / y.sqrt(),
+        1.5 => y * y.sqrt(),
         _ if p == p as i8 as f64 && p.abs() <= 8.0 => y.powi(p as i32),
         _ => y.powf(p),
     }
@@ -25,6 +26,14 @@ pub(super) fn raise(y: f64, p: f64) -> f64 {
 pub fn power_equation(z: f64, c: f64, q: f64) -> f64 {
     if c == 0.0 || (q > 0.0 && z <= 0.0) {
         return z.max(0.0);
+    }
+    // The powers 3 and 1.5 give quadratic equations, in y and in its root.
+    if q == 2.0 || q == 0.5 {
+        let (linear, quadratic) = if q == 2.0 { (1.0, c) } else { (c, 1.0) };
+        let sum = 0.5 * linear + (0.25 * linear * linear + quadratic * z).sqrt();
+        if sum < f64::INFINITY {
+            return if q == 2.0 { z / sum } else { (z / sum) * (z / sum) };
+        }
     }
     let against_z = raise(z.abs() / c, 1.0 / q);
     let mut y = match (q > 0.0, z >= 0.0) {

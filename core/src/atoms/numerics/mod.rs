@@ -67,16 +67,51 @@ pub(crate) fn noise(state: &mut u64) -> f64 {
     (z ^ (z >> 31)) as i64 as f64 / i64::MAX as f64
 }
 
+/// Independent lanes in a reduction. A vector shorter than this is taken entry by entry.
+const LANES: usize = 16;
+
 /// The largest entry, or −∞ if there is none.
 #[inline(always)]
 pub fn largest(z: &[f64]) -> f64 {
-    z.iter().fold(f64::NEG_INFINITY, |top, &z| top.max(z))
+    largest_of(z, |z| z)
+}
+
+/// The largest f(zᵢ) that is a number, or −∞ if there is none.
+#[inline(always)]
+pub(crate) fn largest_of(z: &[f64], f: impl Fn(f64) -> f64) -> f64 {
+    let larger = |top: f64, next: f64| if next > top { next } else { top };
+    let (body, tail) = z.as_chunks::<LANES>();
+    let top = tail.iter().fold(f64::NEG_INFINITY, |top, &z| larger(top, f(z)));
+    if body.is_empty() {
+        return top;
+    }
+    let mut tops = [top; LANES];
+    for chunk in body {
+        for k in 0..LANES {
+            tops[k] = larger(tops[k], f(chunk[k]));
+        }
+    }
+    tops.into_iter().fold(top, larger)
 }
 
 /// Σ f(zᵢ).
 #[inline(always)]
 pub fn sum(z: &[f64], f: impl Fn(f64) -> f64) -> f64 {
-    fenchel_linalg::vector::sum_pairs(z, z, |z, _| f(z))
+    let (body, tail) = z.as_chunks::<LANES>();
+    let mut total = 0.0;
+    if !body.is_empty() {
+        let mut partial = [0.0; LANES];
+        for chunk in body {
+            for k in 0..LANES {
+                partial[k] += f(chunk[k]);
+            }
+        }
+        total = partial.iter().sum();
+    }
+    for &z in tail {
+        total += f(z);
+    }
+    total
 }
 
 /// zᵢ ← f(zᵢ).

@@ -15,7 +15,7 @@ pub use simplex::{Simplex, Spectraplex};
 
 use super::Set;
 use super::forms::{arguments, symmetric_argument};
-use super::numerics::{largest, map, sum};
+use super::numerics::{largest, largest_of, map, scratch, sum};
 use super::spectral::{Spectrum, symmetrise};
 use crate::Error;
 use crate::function::{Epigraph, Form, Slot};

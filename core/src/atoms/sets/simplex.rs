@@ -2,23 +2,43 @@
 
 use super::*;
 
+/// Entries far below the largest are passed over this many at a time.
+const SKIPPED: usize = 32;
+
 /// The level above which the f(zᵢ) sum to `volume`, as the largest of them and the depth below it. Kept apart, they
 /// stay accurate for a volume far smaller than the entries.
 ///
-/// The sum is convex and piecewise linear in the depth, so Newton's method from above ends in a few passes.
+/// The sum is convex and piecewise linear in the depth, so Newton's method from above ends in a few passes. They read
+/// only the entries within `volume` of the largest, which in a long vector are often few.
 pub(in crate::atoms) fn water_level(z: &[f64], volume: f64, f: impl Fn(f64) -> f64) -> (f64, f64) {
     vector::vectorised(
         #[inline(always)]
         || {
-            let (top, mut depth) = (z.iter().fold(f64::NEG_INFINITY, |top, &z| top.max(f(z))), volume);
-            loop {
-                let count = sum(z, |z| if top - f(z) <= depth { 1.0 } else { 0.0 });
-                let next = (volume + sum(z, |z| if top - f(z) <= depth { top - f(z) } else { 0.0 })) / count;
-                if !(next < depth) {
-                    return (top, depth);
-                }
-                depth = next;
-            }
+            let (top, mut depth) = (largest_of(z, &f), volume);
+            let count = sum(z, |z| if top - f(z) <= depth { 1.0 } else { 0.0 }) as usize;
+            scratch(
+                count + 1,
+                #[inline(always)]
+                |gaps| {
+                    let mut kept = 0;
+                    for chunk in z.chunks(SKIPPED) {
+                        if chunk.iter().fold(false, |any, &z| any | (top - f(z) <= depth)) {
+                            for gap in chunk.iter().map(|&z| top - f(z)) {
+                                gaps[kept] = gap;
+                                kept += usize::from(gap <= depth);
+                            }
+                        }
+                    }
+                    loop {
+                        let count = sum(&gaps[..kept], |gap| if gap <= depth { 1.0 } else { 0.0 });
+                        let next = (volume + sum(&gaps[..kept], |gap| if gap <= depth { gap } else { 0.0 })) / count;
+                        if !(next < depth) {
+                            return (top, depth);
+                        }
+                        depth = next;
+                    }
+                },
+            )
         },
     )
 }

@@ -13,12 +13,13 @@ mod orthogonal;
 mod quadratic;
 
 use super::evaluator::SLACK;
+use super::run::combine;
 use crate::atoms::Scalar;
 use crate::atoms::numerics::scratch;
 use crate::composite::Composite;
 use crate::function::{Epigraph, Form, Slot};
 use crate::site::At;
-use fenchel_linalg::vector::{axpy, norm2, vectorised};
+use fenchel_linalg::vector::{axpy, norm2};
 use line::Line;
 use orthogonal::Orthogonal;
 use std::fmt;
@@ -116,21 +117,14 @@ impl<'a> Calculus<'a> {
             axpy(x, -step, linear);
         }
         if self.uses(Rule::QuadraticTerm) {
-            vectorised(
-                #[inline(always)]
-                || {
-                    for ((x, q), m) in x.iter_mut().zip(curvature).zip(centre) {
-                        *x = (*x + step * q * m) / (1.0 + step * q);
-                    }
-                },
-            );
+            combine(x, curvature, centre, |x, q, m| (x + step * q * m) / (1.0 + step * q));
         }
         self.orthogonal.iter().for_each(|part| part.prox(x, step));
         for line in &self.lines {
             x[line.column] = line.nearest(x[line.column], damped(step, curvature[line.column]));
         }
         if self.uses(Rule::Bounds) {
-            x.iter_mut().zip(lower).zip(upper).for_each(|((x, &low), &high)| *x = x.max(low).min(high));
+            combine(x, lower, upper, |x, low, high| x.max(low).min(high));
         }
     }
 
@@ -153,7 +147,7 @@ impl<'a> Calculus<'a> {
             let ((x, reached), mut value) = (work.split_at_mut(s.len()), -constant);
             (0..s.len()).filter(|&j| curvature[j] > 0.0).for_each(|j| x[j] = centre[j] + s[j] / curvature[j]);
             for part in &self.orthogonal {
-                value += if part.is_damped() { -part.maximise(x) } else { part.conjugate(s, reached) };
+                value += if part.is_damped { -part.maximise(x) } else { part.conjugate(s, reached) };
             }
             for line in &self.lines {
                 let j = line.column;

@@ -8,12 +8,11 @@ use crate::atoms::numerics::{noise, scratch};
 use crate::atoms::symmetrise;
 use crate::composite::Term;
 use crate::function::Kind;
-use fenchel_linalg::vector::{self, dot, vectorised};
+use crate::oracle::run::{Chunk, Run, combine};
+use fenchel_linalg::vector::{self, dot};
 
 /// AAᵀ may differ from a multiple of the identity by this share: the rounding of a computed orthogonal matrix.
 const ROUNDING: f64 = 1e-12;
-/// This many entries at a time stay in the fastest cache.
-const CHUNK: usize = 1024;
 
 pub(super) struct Orthogonal<'a> {
     term: Term<'a>,
@@ -21,10 +20,11 @@ pub(super) struct Orthogonal<'a> {
     norms: Vec<f64>,
     /// q, which is the same for all the variables of a block.
     curvatures: Vec<f64>,
-    /// Where the argument starts, if it is a run of the variables as they are.
-    run: Option<usize>,
+    run: Option<Run>,
     /// Whether all blocks have the same weight, α and q.
     is_uniform: bool,
+    /// Whether its variables have a quadratic term.
+    pub is_damped: bool,
 }
 
 impl<'a> Orthogonal<'a> {
@@ -48,21 +48,14 @@ impl<'a> Orthogonal<'a> {
             agrees &= *found[i / width].get_or_insert(base.curvature[j]) == base.curvature[j]
         });
         let curvatures: Vec<f64> = found.into_iter().map(|q| q.unwrap_or(0.0)).collect();
-        let run = operator.sparse.indices.first().map(|&first| first as usize).filter(|&first| {
-            let is_plain = operator.is_selection() && term.argument.offset.iter().all(|&b| b == 0.0);
-            is_plain && operator.sparse.entries().eq((0..operator.rows()).map(|i| (i, first + i, 1.0)))
-        });
+        let run = Run::of(&term);
         let is_uniform = [&term.weights, &norms, &curvatures].iter().all(|each| each.iter().all(|&e| e == each[0]));
-        agrees.then_some(Self { term, norms, curvatures, run, is_uniform })
+        let is_damped = curvatures.iter().any(|&q| q > 0.0);
+        agrees.then_some(Self { term, norms, curvatures, run, is_uniform, is_damped })
     }
 
     pub fn blocks(&self) -> usize {
         self.term.blocks()
-    }
-
-    /// Whether its variables have a quadratic term.
-    pub fn is_damped(&self) -> bool {
-        self.curvatures.iter().any(|&q| q > 0.0)
     }
 
     /// The rules that it may need, and whether it does.
@@ -86,21 +79,27 @@ impl<'a> Orthogonal<'a> {
 
     /// Replaces x by its prox, where x has already been moved for the linear and quadratic terms.
     pub fn prox(&self, x: &mut [f64], step: f64) {
-        let Some(first) = self.run else { return self.shrink(x, &|q| damped(step, q), None) };
-        let (Term { function, weights, .. }, width) = (&self.term, self.term.width());
-        let count = CHUNK.div_ceil(width).min(self.blocks());
-        scratch(count, |steps| {
-            steps.fill(weights[0] * damped(step, self.curvatures[0]));
-            for (k, z) in x[first..][..self.term.argument.rows()].chunks_mut(count * width).enumerate() {
-                let steps = &mut steps[..z.len() / width];
+        let Some(run) = self.run else { return self.shrink(x, &|q| damped(step, q), None) };
+        let Term { function, weights, .. } = &self.term;
+        scratch(Run::most_blocks(&self.term), |steps| {
+            steps.fill(self.norms[0] * weights[0] * damped(step, self.curvatures[0]));
+            for Chunk { blocks, columns, factors, offset } in run.chunks(&self.term) {
+                let (z, steps, first) = (&mut x[columns], &mut steps[..blocks.len()], blocks.start);
                 if !self.is_uniform {
-                    let blocks = weights[k * count..].iter().zip(&self.curvatures[k * count..]);
-                    vectorised(
-                        #[inline(always)]
-                        || steps.iter_mut().zip(blocks).for_each(|(own, (w, &q))| *own = w * damped(step, q)),
-                    );
+                    combine(steps, &self.norms[first..], &weights[first..], |_, norm, weight| norm * weight * step);
+                    if self.is_damped {
+                        combine(steps, &self.curvatures[first..], &weights[first..], |own, q, _| {
+                            own / (1.0 + step * q)
+                        });
+                    }
                 }
-                function.prox(z, steps);
+                if run.is_plain {
+                    function.prox(z, steps);
+                } else {
+                    combine(z, factors, offset, |x, a, b| a * x + b);
+                    function.prox(z, steps);
+                    combine(z, factors, offset, |z, a, b| (z - b) / a);
+                }
             }
         });
     }
