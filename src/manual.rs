@@ -10,8 +10,10 @@ macro_rules! pages {
 pages! {
     readme "README.md"
     architecture "docs/architecture.md"
+    atoms "docs/atoms.md"
     barrier "docs/methods/barrier.md"
     cvxpy "docs/cvxpy.md"
     errors "docs/errors.md"
     methods "docs/methods.md"
+    oracles "docs/oracles.md"
 }

@@ -4,5 +4,6 @@ mod atoms;
 mod calculus;
 mod concordance;
 mod custom;
+mod manual;
 mod mistakes;
 mod smoothing;
