@@ -118,6 +118,16 @@ impl<'p> Envelope<'p> {
         self.entropic.recentre();
     }
 
+    /// Whether it is left as it is.
+    pub fn is_smooth(&self) -> bool {
+        matches!(self.role, Role::Smooth(_))
+    }
+
+    /// The constant in the rows of z, unless they have bounds instead.
+    pub fn offset(&self) -> &'p [f64] {
+        self.offset
+    }
+
     /// The length of z.
     pub fn len(&self) -> usize {
         self.mu.len()

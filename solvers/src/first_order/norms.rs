@@ -74,14 +74,18 @@ impl Norms<'_> {
         squares.chunks_exact(self.term.width()).zip(&self.term.weights).map(|(block, w)| w * norm_inf(block)).sum()
     }
 
-    /// From ℓ₂ to ℓ₂, estimated from below.
-    pub fn spectral(&self, iterations: usize) -> f64 {
+    /// From ℓ₂ to ℓ₂, estimated from below, and on request with the mean of each block taken out.
+    pub fn spectral(&self, iterations: usize, is_centred: bool) -> f64 {
         let (operator, weights) = (&self.term.argument.operator, self.row_weights());
         let times = |v: &mut [f64], factors: &[f64]| v.iter_mut().zip(factors).for_each(|(v, factor)| *v *= factor);
         largest_eigenvalue(self.sizes.len(), iterations, |image, v| {
             let (mut v, mut z) = (v.to_vec(), vec![0.0; weights.len()]);
             times(&mut v, self.sizes);
             operator.add_product(&mut z, &v);
+            for block in z.chunks_exact_mut(self.term.width()).filter(|_| is_centred) {
+                let mean = block.iter().sum::<f64>() / block.len() as f64;
+                block.iter_mut().for_each(|z| *z -= mean);
+            }
             times(&mut z, &weights);
             operator.add_transposed_product(image, &z);
             times(image, self.sizes);

@@ -56,7 +56,7 @@ impl<'p> Smoothed<'p> {
         let mut arguments = images.clone();
         parts.iter().zip(&mut arguments).for_each(|(part, z)| part.argument(z, &point));
         let (sizes, geometry) = (crate::first_order::natural_sizes(driver), driver.options().first_order.geometry);
-        let scaling = Scaling::new(&mut parts, &arguments, &problem.linear, sizes, geometry);
+        let scaling = Scaling::new(problem, &mut parts, &arguments, sizes, geometry);
         let [direction, gradient, earlier_gradient, preconditioner] = [(); 4].map(|()| vec![0.0; point.len()]);
         let memory = Memory::new(memory_length(problem));
         let mut smoothed = Self {
@@ -72,7 +72,7 @@ impl<'p> Smoothed<'p> {
             preconditioner,
             memory,
         };
-        smoothed.restart();
+        smoothed.restart(None);
         smoothed.evaluate();
         smoothed
     }
@@ -82,9 +82,9 @@ impl<'p> Smoothed<'p> {
         &self.point[..self.problem.variables()]
     }
 
-    /// Forgets the momentum, and fits the preconditioner to the present μ.
-    pub fn restart(&mut self) {
-        self.memory.restart();
+    /// Fits the preconditioner to the present μ. The momentum is forgotten, unless μ has only changed by this factor.
+    pub fn restart(&mut self, change: Option<f64>) {
+        self.memory.restart(change);
         self.preconditioner = self.scaling.preconditioner(&self.parts);
         let bounds = self.problem.lower.iter().zip(&self.problem.upper);
         self.preconditioner.iter_mut().zip(bounds).filter(|(_, (l, u))| l == u).for_each(|(entry, _)| *entry = 0.0);
@@ -104,12 +104,13 @@ impl<'p> Smoothed<'p> {
     }
 
     /// Takes one quasi-Newton step, at the cost of one product with each operator and one with its transpose.
-    pub fn step(&mut self) -> Found {
+    /// Returns about how far the function fell, if it did.
+    pub fn step(&mut self) -> (Found, Option<f64>) {
         self.memory.direction(&mut self.direction, &self.gradient, &self.preconditioner);
         let first = dot(&self.gradient, &self.direction);
         if !(first < 0.0 && first.is_finite()) {
             self.memory = Memory::new(memory_length(self.problem));
-            return Found::Nothing;
+            return (Found::Nothing, None);
         }
         self.parts.iter().zip(&mut self.images).for_each(|(part, image)| part.image(image, &self.direction));
         let linear = dot(&self.problem.linear, &self.direction);
@@ -122,14 +123,14 @@ impl<'p> Smoothed<'p> {
         });
         let (Found::Step(alpha) | Found::Endless(alpha)) = found else {
             self.memory = Memory::new(memory_length(self.problem));
-            return found;
+            return (found, None);
         };
         axpy(&mut self.point, alpha, &self.direction);
         self.arguments.iter_mut().zip(&self.images).for_each(|(z, image)| axpy(z, alpha, image));
         std::mem::swap(&mut self.gradient, &mut self.earlier_gradient);
         self.gather();
         self.memory.record(alpha, &self.direction, &self.earlier_gradient, &self.gradient, &self.preconditioner);
-        found
+        (found, Some(-0.5 * alpha * (first + dot(&self.gradient, &self.direction))))
     }
 
     /// The length of the gradient, in the preconditioner's norm.
@@ -137,10 +138,12 @@ impl<'p> Smoothed<'p> {
         self.gradient.iter().zip(&self.preconditioner).map(|(g, p)| p * g * g).sum::<f64>().sqrt()
     }
 
-    /// The distance from `origin`, in the norm dual to the preconditioner's.
-    pub fn distance(&self, origin: &[f64]) -> f64 {
-        let moves = self.point.iter().zip(origin).map(|(v, origin)| v - origin).zip(&self.preconditioner);
-        moves.map(|(d, &p)| if p > 0.0 { d * d / p } else { 0.0 }).sum::<f64>().sqrt()
+    /// The effect of the gradient on the value: its sum over the columns, but no less than if the signs were random.
+    pub fn drift(&self) -> f64 {
+        let moving = (0..self.point.len()).filter(|&j| self.preconditioner[j] > 0.0);
+        let effects = moving.map(|j| self.gradient[j] * self.point[j]);
+        let (sum, squares) = effects.fold((0.0f64, 0.0f64), |(sum, squares), effect| (sum + effect, squares + effect * effect));
+        f64::max(sum.abs(), squares.sqrt())
     }
 
     /// Whether nothing has overflowed.

@@ -1,6 +1,6 @@
 //! The momentum of the inner minimisation: limited-memory BFGS around a diagonal preconditioner.
 
-use fenchel_linalg::vector::{axpy, dot};
+use fenchel_linalg::vector::{axpy, dot, scale};
 use std::collections::VecDeque;
 
 /// A step, the change of the gradient over it, and their inner product.
@@ -27,9 +27,13 @@ impl Memory {
         Self { pairs: VecDeque::new(), used: 0, capacity, gain: 1.0, weights: vec![0.0; capacity] }
     }
 
-    /// Forgets every step.
-    pub fn restart(&mut self) {
-        self.used = 0;
+    /// Forgets every step, or only divides their curvatures by `change`.
+    pub fn restart(&mut self, change: Option<f64>) {
+        let Some(change) = change else { return self.used = 0 };
+        for pair in self.pairs.range_mut(..self.used) {
+            scale(&mut pair.step, change);
+            pair.curvature *= change;
+        }
     }
 
     /// Records the step αd, over which the gradient went from `before` to `after`.

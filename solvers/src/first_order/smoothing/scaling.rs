@@ -5,16 +5,18 @@
 
 use crate::first_order::entropy;
 use crate::first_order::envelope::{Envelope, Role};
-use crate::first_order::norms::{Norms, add_row_squares, level_blocks};
-use fenchel_core::composite::Term;
+use crate::first_order::norms::{Norms, add_column_squares, add_row_squares};
+use fenchel_core::composite::{Composite, Term};
 use fenchel_core::options::first_order::Geometry;
-use fenchel_linalg::vector::{norm_inf, norm2, scale};
+use fenchel_linalg::vector::{norm_inf, norm1, norm2, scale};
 
 /// A smooth term whose slope turns within less than this share of its argument's size is smoothed like a kink.
 const SHARP: f64 = 1e-2;
 /// An output's size is revised when the slope of its term shows it to be wrong by this factor.
 const MISJUDGED: f64 = 10.0;
 
+/// Sinkhorn's sweeps. They take out the scatter that a few entries in each column leave in the natural sizes.
+const SWEEPS: usize = 3;
 /// Enough power iterations to tell a spectral norm that stands far above the rows.
 const POWER_ITERATIONS: usize = 3;
 
@@ -32,21 +34,25 @@ pub(super) struct Scaling {
 impl Scaling {
     /// Sets the μ of every part, at these `arguments`, and decides which terms need no smoothing.
     pub fn new(
+        problem: &Composite<'_>,
         parts: &mut [Envelope<'_>],
         arguments: &[Vec<f64>],
-        linear: &[f64],
         mut columns: Vec<f64>,
         geometry: Option<Geometry>,
     ) -> Self {
+        for _ in 0..SWEEPS {
+            size_outputs(parts, arguments, &mut columns);
+            equilibrate(parts, &mut columns, problem.variables());
+        }
+        size_outputs(parts, arguments, &mut columns);
+        let multiple = magnitude(parts, arguments, &columns);
+        scale(&mut columns, multiple);
+        size_outputs(parts, arguments, &mut columns);
         let mut changes = Vec::new();
         for (part, z) in parts.iter_mut().zip(arguments) {
-            let (Role::Moreau(term) | Role::Epigraph(term)) = part.role else { continue };
+            let Role::Moreau(term) = part.role else { continue };
             let sizes = row_sizes(part, &columns);
             let change = block_changes(term, &z[..part.rows()], &sizes);
-            if let Role::Epigraph(_) = part.role {
-                set_output_sizes(&mut columns[term.outputs()], &change);
-                continue;
-            }
             changes.push(typical(&change) / (term.width() as f64).sqrt());
             let properties = term.properties();
             let turn =
@@ -57,9 +63,8 @@ impl Scaling {
                 part.use_entropy();
             }
         }
-        changes.push(typical(&linear.iter().zip(&columns).map(|(c, size)| c * size).collect::<Vec<_>>()));
-        changes.retain(|change| change.is_normal());
-        let objective = (changes.iter().map(|change| change.ln()).sum::<f64>() / changes.len().max(1) as f64).exp();
+        changes.push(typical(&problem.linear.iter().zip(&columns).map(|(c, size)| c * size).collect::<Vec<_>>()));
+        let objective = geometric_mean(&changes);
         let mut scaling = Self { columns, objective, factors: vec![1.0; parts.len()], bounds: Vec::new() };
         scaling.assign(parts);
         scaling
@@ -132,20 +137,77 @@ impl Scaling {
     }
 }
 
+/// Sets the size of each output from the slope of its term.
+fn size_outputs(parts: &[Envelope<'_>], arguments: &[Vec<f64>], columns: &mut [f64]) {
+    for (part, z) in parts.iter().zip(arguments) {
+        if let Role::Epigraph(term) = part.role {
+            let changes = block_changes(term, &z[..part.rows()], &row_sizes(part, columns));
+            set_output_sizes(&mut columns[term.outputs()], &changes);
+        }
+    }
+}
+
+/// One of Sinkhorn's sweeps: with rows of equal length, the sizes of the variables change so that their columns have
+/// equal lengths too. Their geometric mean stays.
+fn equilibrate(parts: &[Envelope<'_>], columns: &mut [f64], variables: usize) {
+    let mut squares = vec![0.0; columns.len()];
+    for (part, operator) in parts.iter().filter_map(|part| Some((part, part.operator?))) {
+        let mut weights = row_sizes(part, columns);
+        weights.iter_mut().for_each(|size| *size = size.powi(-2));
+        add_column_squares(operator, &mut squares, &weights);
+    }
+    let lengths: Vec<f64> = squares[..variables].iter().zip(&*columns).map(|(square, size)| square.sqrt() * size).collect();
+    let mean = geometric_mean(&lengths);
+    columns.iter_mut().zip(lengths).filter(|(_, length)| length.is_normal()).for_each(|(size, length)| *size *= mean / length);
+}
+
+/// The multiple of the sizes at which the rows move by about as much as the data ask: the largest, over the parts, of
+/// the median that its rows ask. Bounds that hold at the start count only if nothing else does, since they may be far.
+fn magnitude(parts: &[Envelope<'_>], arguments: &[Vec<f64>], columns: &[f64]) -> f64 {
+    let median = |mut ratios: Vec<f64>| {
+        ratios.retain(|ratio| ratio.is_normal());
+        let middle = ratios.len() / 2;
+        if ratios.is_empty() { 0.0 } else { *ratios.select_nth_unstable_by(middle, f64::total_cmp).1 }
+    };
+    let (mut needed, mut allowed) = (0.0f64, 0.0f64);
+    for (part, z) in parts.iter().zip(arguments) {
+        let sizes = if part.operator.is_some() { row_sizes(part, columns) } else { columns[part.picked.clone()].to_vec() };
+        let ratios = |distance: &dyn Fn(usize) -> f64| median((0..sizes.len()).map(|i| distance(i) / sizes[i]).collect());
+        if let Role::Interval(lower, upper) = part.role {
+            needed = needed.max(ratios(&|i| (lower[i] - z[i]).max(z[i] - upper[i]).max(lower[i]).max(-upper[i]).max(0.0)));
+            let nearest = ratios(&|i| [lower[i], upper[i]].iter().filter(|end| **end != 0.0).fold(f64::INFINITY, |near, end| near.min(end.abs())));
+            allowed = if allowed == 0.0 || (nearest > 0.0 && nearest < allowed) { nearest } else { allowed };
+        } else {
+            needed = needed.max(ratios(&|i| z[i].abs().max(part.offset()[i].abs())));
+        }
+    }
+    [needed, allowed].into_iter().find(|multiple| multiple.is_normal()).unwrap_or(1.0)
+}
+
+/// The geometric mean of the entries that are neither zero nor infinite, or 1 if there are none.
+fn geometric_mean(entries: &[f64]) -> f64 {
+    let logarithms = entries.iter().filter(|entry| entry.is_normal()).map(|entry| entry.ln());
+    let (sum, count) = logarithms.fold((0.0, 0.0f64), |(sum, count), logarithm| (sum + logarithm, count + 1.0));
+    (sum / count.max(1.0)).exp()
+}
+
 /// Whether a term is a maximum for which ‖A‖²D is lower with the entropy than with the square, unless the user chose.
+/// What all the rows of a maximum share only adds a linear function, so it does not count.
 fn prefers_entropy(term: &Term<'_>, sizes: &[f64], geometry: Option<Geometry>) -> bool {
     let Some(sides) = entropy::sides(term) else { return false };
     let (norms, depth) = (Norms { term, sizes }, ((sides * term.width()) as f64).ln());
-    geometry.map_or_else(|| norms.rows() * depth < 0.5 * norms.spectral(POWER_ITERATIONS), |it| it == Geometry::Entropy)
+    geometry.map_or_else(|| norms.rows() * depth < 0.5 * norms.spectral(POWER_ITERATIONS, sides == 1), |it| it == Geometry::Entropy)
 }
 
-/// How far each row moves when the columns move by these sizes. A block takes the largest, and a constant block
+/// How far each row moves when the columns move by these sizes. A block takes the mean square, and a constant block
 /// that of the others.
 fn row_sizes(part: &Envelope<'_>, columns: &[f64]) -> Vec<f64> {
     let Some(operator) = part.operator else { return Vec::new() };
     let mut sizes = vec![0.0; part.rows()];
     add_row_squares(operator, &mut sizes, &columns.iter().map(|size| size * size).collect::<Vec<_>>());
-    level_blocks(&mut sizes, part.width());
+    if part.width() > 1 {
+        sizes.chunks_exact_mut(part.width()).for_each(|block| block.fill(norm1(block) / block.len() as f64));
+    }
     let largest = Some(norm_inf(&sizes)).filter(|size| size.is_normal()).unwrap_or(1.0);
     sizes.iter_mut().for_each(|size| *size = if size.is_normal() { *size } else { largest }.sqrt());
     sizes
