@@ -10,6 +10,8 @@ use std::ops::ControlFlow;
 
 /// The fewest iterations between offers that the measure does not call for.
 const SPACING: usize = 10;
+/// Otherwise an offer comes after this many times the iterations so far, in case the calibration has drifted.
+const WAIT: usize = 2;
 /// After a near miss the measure must still fall by this factor, or noise would bring an offer at every iteration.
 const NEAR_MISS: f64 = 0.8;
 /// A calibration is not trusted over more than this factor.
@@ -64,9 +66,9 @@ impl Gate {
     }
 
     /// Takes the method's own guess at the threshold, until an offer has shown a better one.
-    pub fn expect(&mut self, threshold: f64) {
-        if !self.is_calibrated && threshold.is_finite() {
-            self.threshold = threshold;
+    pub fn expect(&mut self, threshold: impl FnOnce() -> f64) {
+        if !self.is_calibrated {
+            self.threshold = Some(threshold()).filter(|threshold| threshold.is_finite()).unwrap_or(0.0);
         }
     }
 
@@ -87,7 +89,7 @@ impl Gate {
         self.shown = Iterate { point: &[], value: verdict.value, gap: verdict.gap, violation: verdict.violation };
         let factor = (driver.tolerance() / verdict.error()).clamp(FARTHEST, NEAR_MISS);
         self.threshold = if measure > 0.0 { factor * measure } else { -1.0 };
-        self.scheduled = self.iteration + self.iteration.max(self.spacing);
+        self.scheduled = self.iteration + (WAIT * self.iteration).max(self.spacing);
         self.is_calibrated = true;
         if driver.is_solved() { ControlFlow::Break(()) } else { ControlFlow::Continue(verdict) }
     }

@@ -20,14 +20,16 @@ use fenchel_core::driver::Driver;
 use fenchel_core::function::Kind;
 use fenchel_core::options::first_order::Momentum;
 use fenchel_core::plan::Estimate;
+use fenchel_linalg::Threads;
 use fenchel_linalg::vector::{axpy, scale, vectorised};
+use rayon::prelude::*;
 use std::ops::ControlFlow;
 use stencil::Stencil;
 
 /// The iteration limit when the user sets none.
 const PATIENCE: usize = 200_000;
 /// The newest point has this many times its share 1/θ of the average, which then forgets the start quickly.
-const RECENCY: f64 = 3.0;
+const RECENCY: f64 = 2.0;
 /// With rows no longer than this on average, the bound on KQ⁻¹Kᵀ by magnitudes is near enough to the truth.
 const SHORT_ROWS: usize = 3;
 /// Otherwise it is tightened by so many power iterations, whose estimate is raised by this margin.
@@ -35,11 +37,32 @@ const TIGHTENING: (usize, f64) = (25, 1.1);
 /// An offer costs about as much as this many iterations on stencils.
 const OFFER_SPACING: usize = 100;
 
+/// On stencils the average and the sums cost as much as the step, so they are found only once in this many iterations.
+/// It is odd, so that the average still cancels an alternation.
+const STRIDE: usize = 5;
+/// One entry of a pass over several long vectors costs as much as this many operations of a matrix product.
+const FLOPS_PER_ENTRY: f64 = 100.0;
+
+/// The threads that a pass over this many entries repays.
+fn threads(entries: usize) -> usize {
+    Threads::current().for_work(FLOPS_PER_ENTRY * entries as f64).count()
+}
+
+/// What the parts need to know of a step from ŷ = y + β(y − y⁻).
+#[derive(Clone, Copy)]
+struct Step<'a> {
+    /// x(ŷ).
+    x: &'a [f64],
+    beta: f64,
+    /// Whether the sums are wanted.
+    is_measured: bool,
+}
+
 /// One dualised part. Both sums of a step are in the metric μ.
 trait Ascent {
-    /// Steps from y + β(y − y⁻), where the primal point is x, and adds Kᵀy⁺ to `pull`.
+    /// Takes a step, and adds Kᵀy⁺ to `pull`.
     /// Returns ‖y⁺ − ŷ‖² and ⟨y⁺ − ŷ, y⁺ − y⟩.
-    fn step(&mut self, x: &[f64], beta: f64, pull: &mut [f64]) -> (f64, f64);
+    fn step(&mut self, step: Step<'_>, pull: &mut [f64]) -> (f64, f64);
 
     /// Puts y in its place in `dual`.
     fn write(&self, dual: &mut Dual);
@@ -53,7 +76,7 @@ struct General<'p> {
 }
 
 impl Ascent for General<'_> {
-    fn step(&mut self, x: &[f64], beta: f64, pull: &mut [f64]) -> (f64, f64) {
+    fn step(&mut self, Step { x, beta, .. }: Step<'_>, pull: &mut [f64]) -> (f64, f64) {
         let Self { envelope, earlier, argument } = self;
         for ((centre, earlier), &y) in envelope.centre.iter_mut().zip(earlier.iter_mut()).zip(&envelope.gradient) {
             *centre = y + beta * (y - std::mem::replace(earlier, y));
@@ -222,17 +245,25 @@ impl<'p> DualSplit<'p> {
         let (mut parts, are_stencils) = self.ascents(driver, &mut primal.pull);
         let mut gate = if are_stencils { Gate::spaced(driver, OFFER_SPACING) } else { Gate::new(driver) };
         let (mut dual, mut watch) = (Dual::zero(problem), Watch::new(problem, driver));
-        let mut theta = 0.0f64;
+        let stride = if are_stencils && momentum == Momentum::Restarted { STRIDE } else { 1 };
+        let (mut theta, mut length, mut iteration) = (0.0, f64::MAX, 0);
         loop {
-            let beta = super::extrapolation(momentum, &mut theta);
-            primal.respond(&self, beta, (RECENCY / theta).min(1.0));
-            let steps = parts.iter_mut().map(|part| part.step(&primal.x, beta, &mut primal.pull));
-            let (length, progress) = steps.fold((0.0, 0.0), |sums, step| (sums.0 + step.0, sums.1 + step.1));
-            if momentum == Momentum::Restarted && progress < 0.0 {
+            let (beta, is_measured) = (super::extrapolation(momentum, &mut theta), iteration % stride == 0);
+            iteration += 1;
+            primal.respond(&self, beta, is_measured.then(|| (RECENCY * stride as f64 / theta).min(1.0)));
+            let step = Step { x: &primal.x, beta, is_measured };
+            let steps = parts.iter_mut().map(|part| part.step(step, &mut primal.pull));
+            let sums = steps.fold((0.0, 0.0), |sums, step| (sums.0 + step.0, sums.1 + step.1));
+            length = if is_measured { sums.0 } else { length };
+            if is_measured && momentum == Momentum::Restarted && sums.1 < 0.0 {
                 theta = 0.0;
             }
             let limit = gate.count(driver, &primal.average, watch.value(&primal.average));
-            let is_over = limit.is_break() || !length.is_finite() || (length == 0.0 && beta == 0.0);
+            // A point that its own step leaves where it is, is the answer.
+            let is_over = limit.is_break() || !length.is_finite() || length == 0.0;
+            if length == 0.0 {
+                primal.average.clone_from(&primal.x);
+            }
             if is_over || gate.is_open(length.sqrt()) {
                 let earlier = (problem.rows.count() + problem.matrices.len() > 0).then(|| dual.clone());
                 parts.iter().for_each(|part| part.write(&mut dual));
@@ -284,23 +315,34 @@ impl Primal {
     }
 
     /// Finds x(ŷ), gives it this `share` of the average, and clears `pull` for the next step.
-    fn respond(&mut self, split: &DualSplit<'_>, beta: f64, share: f64) {
-        let n = self.x.len();
-        let (pull, earlier, x, average) =
-            (&self.pull[..n], &mut self.earlier_pull[..n], &mut self.x[..n], &mut self.average[..n]);
-        let (centre, compliance) = (&split.centre[..n], &split.compliance[..n]);
-        let (lower, upper, is_bounded) = (&split.problem.lower[..n], &split.problem.upper[..n], self.is_bounded);
-        vectorised(
-            #[inline(always)]
-            || {
-                for j in 0..n {
-                    let free = centre[j] - compliance[j] * (pull[j] + beta * (pull[j] - earlier[j]));
-                    x[j] = if is_bounded { stencil::clamp(free, lower[j], upper[j]) } else { free };
-                    average[j] += share * (x[j] - average[j]);
-                    earlier[j] = 0.0;
-                }
-            },
-        );
-        std::mem::swap(&mut self.pull, &mut self.earlier_pull);
+    fn respond(&mut self, split: &DualSplit<'_>, beta: f64, share: Option<f64>) {
+        let Self { pull, earlier_pull, x, average, is_bounded } = self;
+        let size = x.len().div_ceil(threads(x.len())).max(1);
+        let piece = |first: usize, earlier: &mut [f64], x: &mut [f64], average: &mut [f64]| {
+            let own = first..first + x.len();
+            let given = split.centre[own.clone()].iter().zip(&split.compliance[own.clone()]).zip(&pull[own.clone()]);
+            let bounds = split.problem.lower[own.clone()].iter().zip(&split.problem.upper[own]);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for ((x, earlier), ((centre, compliance), pull)) in x.iter_mut().zip(earlier).zip(given) {
+                        *x = centre - compliance * (pull + beta * (pull - std::mem::take(earlier)));
+                    }
+                    if *is_bounded {
+                        x.iter_mut().zip(bounds).for_each(|(x, (&low, &high))| *x = stencil::clamp(*x, low, high));
+                    }
+                    if let Some(share) = share {
+                        average.iter_mut().zip(&*x).for_each(|(average, x)| *average += share * (x - *average));
+                    }
+                },
+            );
+        };
+        if size >= x.len() {
+            piece(0, earlier_pull, x, average);
+        } else {
+            let pieces = earlier_pull.par_chunks_mut(size).zip(x.par_chunks_mut(size)).zip(average.par_chunks_mut(size));
+            pieces.enumerate().for_each(|(k, ((earlier, x), average))| piece(k * size, earlier, x, average));
+        }
+        std::mem::swap(pull, earlier_pull);
     }
 }

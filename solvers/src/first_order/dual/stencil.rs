@@ -3,12 +3,13 @@
 //! In a *run* each block is the one before, moved on by one column. The product, the projection and the transposed
 //! product are then contiguous vector loops over a piece that stays in the cache, and no index is read.
 
-use super::Ascent;
+use super::{Ascent, Step};
 use crate::first_order::envelope::{Envelope, Role};
 use fenchel_core::composite::{Dual, Term};
 use fenchel_core::function::Kind;
 use fenchel_core::operator::{Csr, Operator};
-use fenchel_linalg::vector::{sum_pairs, vectorised};
+use fenchel_linalg::vector::{dot, vectorised};
+use std::ops::Range;
 
 /// The longest run, such that its vectors fit in the first-level cache.
 const LONGEST: usize = 256;
@@ -29,6 +30,7 @@ enum Rule {
 }
 
 /// Consecutive blocks with one pattern. Their multipliers are stored with each entry of the block contiguous.
+#[derive(Clone)]
 struct Run {
     first: usize,
     length: usize,
@@ -36,17 +38,31 @@ struct Run {
     mu: f64,
 }
 
-/// A dualised part that consists of runs.
-pub(super) struct Stencil<'p> {
+/// The operator, with the shape of its blocks.
+struct Pattern<'p> {
     matrix: &'p Csr,
     offset: &'p [f64],
     width: usize,
-    place: usize,
+}
+
+/// The runs that one thread takes.
+struct Share {
     runs: Vec<Run>,
+    rows: usize,
+    /// The columns that it alone adds to. A run that reaches outside them is `shared`, and is added afterwards.
+    columns: Range<usize>,
+    shared: Vec<usize>,
+    /// ŷ for one run, and a number for each of its blocks.
+    work: [Vec<f64>; 2],
+}
+
+/// A dualised part that consists of runs.
+pub(super) struct Stencil<'p> {
+    pattern: Pattern<'p>,
+    place: usize,
+    shares: Vec<Share>,
     y: Vec<f64>,
     earlier: Vec<f64>,
-    /// ŷ, y⁺ and a sum of squares, for one run.
-    work: [Vec<f64>; 3],
 }
 
 /// Whether the function of this term has a [`Rule`].
@@ -104,60 +120,112 @@ impl<'p> Stencil<'p> {
                 return None;
             }
         }
-        let mut y = vec![0.0; matrix.rows()];
-        each_entry(&runs, width, |own, row| y[own] = part.centre[row]);
-        let work = [(); 3].map(|()| vec![0.0; LONGEST * width]);
-        Some(Self { matrix, offset, width, place: part.place?, runs, earlier: y.clone(), y, work })
+        let (pattern, mut y) = (Pattern { matrix, offset, width }, vec![0.0; matrix.rows()]);
+        let shares = pattern.share(&runs);
+        each_entry(&shares, width, |own, row| y[own] = part.centre[row]);
+        Some(Self { pattern, place: part.place?, shares, earlier: y.clone(), y })
+    }
+}
+
+impl Pattern<'_> {
+    fn rows(&self, run: &Run) -> Range<usize> {
+        run.first * self.width..(run.first + run.length) * self.width
     }
 
-    #[inline(always)]
-    fn sweep(&mut self, x: &[f64], beta: f64, pull: &mut [f64]) -> (f64, f64) {
-        let (mut length, mut progress) = (0.0, 0.0);
-        for run in &self.runs {
-            let (first_row, size, step) = (run.first * self.width, run.length * self.width, 1.0 / run.mu);
-            let (y, next) = (&self.y[first_row..][..size], &mut self.earlier[first_row..][..size]);
-            let [ahead, moved, squares] = &mut self.work;
-            let (ahead, moved) = (&mut ahead[..size], &mut moved[..size]);
-            for (row, own) in (first_row..).zip((0..size).step_by(run.length)) {
-                let shift = step * self.offset.get(row).unwrap_or(&0.0);
-                let (y, ahead, next) =
-                    (&y[own..][..run.length], &mut ahead[own..][..run.length], &mut next[own..][..run.length]);
-                for ((ahead, next), y) in ahead.iter_mut().zip(next.iter_mut()).zip(y) {
-                    *ahead = y + beta * (y - *next);
-                    *next = *ahead + shift;
-                }
-                for (j, a) in self.matrix.row(row) {
-                    next.iter_mut().zip(&x[j..]).for_each(|(next, x)| *next += step * a * x);
-                }
-            }
-            project(run.rule, step, next, &mut squares[..run.length]);
-            for (row, next) in (first_row..).zip(next.chunks_exact(run.length)) {
-                for (j, a) in self.matrix.row(row) {
-                    pull[j..].iter_mut().zip(next).for_each(|(pull, y)| *pull += a * y);
-                }
-            }
-            for ((ahead, moved), (next, y)) in ahead.iter_mut().zip(moved.iter_mut()).zip(next.iter().zip(y)) {
-                (*ahead, *moved) = (next - *ahead, next - y);
-            }
-            length += run.mu * sum_pairs(ahead, ahead, |a, b| a * b);
-            progress += run.mu * sum_pairs(ahead, moved, |a, b| a * b);
+    /// The first column of each of the run's shifted copies of x.
+    fn starts(&self, run: &Run) -> impl Iterator<Item = usize> {
+        self.rows(run).take(self.width).flat_map(|row| self.matrix.row(row).map(|entry| entry.0))
+    }
+
+    /// Deals the runs to the threads.
+    fn share(&self, runs: &[Run]) -> Vec<Share> {
+        let (mut shares, mut end) = (Vec::new(), self.matrix.columns);
+        for (k, runs) in runs.chunks(runs.len().div_ceil(super::threads(self.matrix.rows()))).enumerate().rev() {
+            let columns = if k == 0 { 0 } else { self.starts(&runs[0]).fold(end, usize::min) }..end;
+            let is_inside = |run: &Run| self.starts(run).all(|j| columns.start <= j && j + run.length <= columns.end);
+            let shared = (0..runs.len()).filter(|&i| !is_inside(&runs[i])).collect();
+            let rows = runs.iter().map(|run| run.length * self.width).sum();
+            end = columns.start;
+            let work = [(); 2].map(|()| vec![0.0; LONGEST * self.width]);
+            shares.insert(0, Share { runs: runs.to_vec(), rows, columns, shared, work });
         }
-        std::mem::swap(&mut self.y, &mut self.earlier);
-        (length, progress)
+        shares
+    }
+
+    /// Replaces y⁻ by ŷ + (Kx + b)/μ. The first two entries of each row go in the same pass as the momentum.
+    #[inline(always)]
+    fn ascend(&self, run: &Run, x: &[f64], beta: f64, y: &[f64], next: &mut [f64]) {
+        let (step, length) = (1.0 / run.mu, run.length);
+        for (row, (next, y)) in self.rows(run).zip(next.chunks_exact_mut(length).zip(y.chunks_exact(length))) {
+            let shift = step * self.offset.get(row).unwrap_or(&0.0);
+            let mut entries = self.matrix.row(row).map(|(j, a)| (step * a, &x[j..][..length]));
+            let [(a, p), (b, q)] = [(); 2].map(|()| entries.next().unwrap_or((0.0, y)));
+            for ((next, y), (p, q)) in next.iter_mut().zip(y).zip(p.iter().zip(q)) {
+                *next = (y + beta * (y - *next)) + (shift + (a * p + b * q));
+            }
+            for (a, x) in entries {
+                next.iter_mut().zip(x).for_each(|(next, x)| *next += a * x);
+            }
+        }
+    }
+
+    /// Adds the run's Kᵀy to `pull`, which begins at the column `first`.
+    #[inline(always)]
+    fn pull(&self, run: &Run, y: &[f64], pull: &mut [f64], first: usize) {
+        for (row, y) in self.rows(run).zip(y.chunks_exact(run.length)) {
+            for (j, a) in self.matrix.row(row) {
+                pull[j - first..].iter_mut().zip(y).for_each(|(pull, y)| *pull += a * y);
+            }
+        }
+    }
+
+    /// One step on a share, with its own parts of y, y⁻ and `pull`.
+    #[inline(always)]
+    fn sweep(&self, share: &mut Share, step: Step<'_>, y: &[f64], next: &mut [f64], pull: &mut [f64]) -> (f64, f64) {
+        let (mut sums, mut first, [ahead, squares]) = ((0.0, 0.0), 0, &mut share.work);
+        for (k, run) in share.runs.iter().enumerate() {
+            let size = run.length * self.width;
+            let (y, next, ahead) = (&y[first..][..size], &mut next[first..][..size], &mut ahead[..size]);
+            first += size;
+            if step.is_measured {
+                ahead.iter_mut().zip(y.iter().zip(&*next)).for_each(|(ahead, (y, earlier))| *ahead = y + step.beta * (y - earlier));
+            }
+            self.ascend(run, step.x, step.beta, y, next);
+            project(run.rule, 1.0 / run.mu, next, &mut squares[..run.length]);
+            if share.shared.binary_search(&k).is_err() {
+                self.pull(run, next, pull, share.columns.start);
+            }
+            if step.is_measured {
+                let moved = &mut squares[..size];
+                for ((ahead, moved), (next, y)) in ahead.iter_mut().zip(moved.iter_mut()).zip(next.iter().zip(y)) {
+                    (*ahead, *moved) = (next - *ahead, next - y);
+                }
+                sums = (sums.0 + run.mu * dot(ahead, ahead), sums.1 + run.mu * dot(ahead, moved));
+            }
+        }
+        sums
     }
 }
 
 #[inline(always)]
 fn project(rule: Rule, step: f64, y: &mut [f64], squares: &mut [f64]) {
+    let shrink = |radius: f64, square: f64| if square > radius * radius { radius / square.sqrt() } else { 1.0 };
     match rule {
         Rule::Interval(low, high) => y.iter_mut().for_each(|y| *y = clamp(*y, low, high)),
         Rule::Excess(low, high) => y.iter_mut().for_each(|y| *y -= clamp(*y, step * low, step * high)),
+        Rule::Ball(radius) if y.len() == 2 * squares.len() => {
+            let (down, across) = y.split_at_mut(squares.len());
+            for (down, across) in down.iter_mut().zip(across) {
+                let factor = shrink(radius, *down * *down + *across * *across);
+                (*down, *across) = (factor * *down, factor * *across);
+            }
+        }
         Rule::Ball(radius) => {
             squares.fill(0.0);
             for entries in y.chunks_exact(squares.len()) {
                 squares.iter_mut().zip(entries).for_each(|(sum, y)| *sum += y * y);
             }
-            squares.iter_mut().for_each(|sum| *sum = if *sum > radius * radius { radius / sum.sqrt() } else { 1.0 });
+            squares.iter_mut().for_each(|sum| *sum = shrink(radius, *sum));
             for entries in y.chunks_exact_mut(squares.len()) {
                 entries.iter_mut().zip(&*squares).for_each(|(y, factor)| *y *= factor);
             }
@@ -166,26 +234,46 @@ fn project(rule: Rule, step: f64, y: &mut [f64], squares: &mut [f64]) {
 }
 
 /// Calls `visit` with the place of each multiplier in the stencil's own order, and its row.
-fn each_entry(runs: &[Run], width: usize, mut visit: impl FnMut(usize, usize)) {
-    for run in runs {
+fn each_entry(shares: &[Share], width: usize, mut visit: impl FnMut(usize, usize)) {
+    for run in shares.iter().flat_map(|share| &share.runs) {
         for entry in 0..width {
-            (0..run.length)
-                .for_each(|k| visit(run.first * width + entry * run.length + k, (run.first + k) * width + entry));
+            (0..run.length).for_each(|k| visit(run.first * width + entry * run.length + k, (run.first + k) * width + entry));
         }
     }
 }
 
 impl Ascent for Stencil<'_> {
-    fn step(&mut self, x: &[f64], beta: f64, pull: &mut [f64]) -> (f64, f64) {
-        vectorised(
-            #[inline(always)]
-            || self.sweep(x, beta, pull),
-        )
+    fn step(&mut self, step: Step<'_>, pull: &mut [f64]) -> (f64, f64) {
+        let Self { pattern, shares, y, earlier, .. } = self;
+        let sums = sweep_all(pattern, shares, step, y, earlier, pull);
+        std::mem::swap(y, earlier);
+        for run in shares.iter().flat_map(|share| share.shared.iter().map(|&k| &share.runs[k])) {
+            pattern.pull(run, &y[pattern.rows(run)], pull, 0);
+        }
+        sums
     }
 
     fn write(&self, dual: &mut Dual) {
         if let Some(y) = dual.parts_mut().nth(self.place) {
-            each_entry(&self.runs, self.width, |own, row| y[row] = self.y[own]);
+            each_entry(&self.shares, self.pattern.width, |own, row| y[row] = self.y[own]);
         }
     }
+}
+
+/// Sweeps each share on a thread of its own.
+fn sweep_all(pattern: &Pattern<'_>, shares: &mut [Share], step: Step<'_>, y: &[f64], next: &mut [f64], pull: &mut [f64]) -> (f64, f64) {
+    if let [share] = shares {
+        return vectorised(
+            #[inline(always)]
+            || pattern.sweep(share, step, y, next, pull),
+        );
+    }
+    let (left, right) = shares.split_at_mut(shares.len() / 2);
+    let (rows, columns) = left.iter().fold((0, 0), |sums, share| (sums.0 + share.rows, sums.1 + share.columns.len()));
+    let (y, next, pull) = (y.split_at(rows), next.split_at_mut(rows), pull.split_at_mut(columns));
+    let (left, right) = rayon::join(
+        || sweep_all(pattern, left, step, y.0, next.0, pull.0),
+        || sweep_all(pattern, right, step, y.1, next.1, pull.1),
+    );
+    (left.0 + right.0, left.1 + right.1)
 }

@@ -28,6 +28,8 @@ const PATIENCE: usize = 200_000;
 /// A step that used less than this share of the curvature allowed to it grows by `GROWTH`; far less, and it doubles.
 const ROOMY: (f64, f64) = (0.6, 0.02);
 const GROWTH: f64 = 1.1;
+/// An offer that nothing calls for waits until the iterations have cost about this many offers.
+const OFFERS_APART: f64 = 10.0;
 /// Enough halvings to cross the whole range of sensible steps.
 const MOST_BACKTRACKS: usize = 200;
 /// An excess over the quadratic model below this share of the value's terms may be rounding.
@@ -127,9 +129,10 @@ impl<'p> Split<'p> {
         if settings.momentum.is_none() {
             self.simple.follow_subspaces(driver.start.is_none());
         }
+        let spacing = (OFFERS_APART * (1.0 + cost::Work::of(problem).proxes / self.iteration_cost())) as usize;
         let mut descent = Descent::new(self, start, settings.momentum.unwrap_or(Momentum::Restarted));
         descent.fit_metric(driver, settings.step);
-        let (mut gate, mut dual) = (Gate::new(driver), Dual::zero(problem));
+        let (mut gate, mut dual) = (Gate::spaced(driver, spacing), Dual::zero(problem));
         let (mut runaway, mut watch) = (Runaway::default(), Watch::new(problem, driver));
         loop {
             let Some(measure) = descent.step() else {
@@ -140,6 +143,7 @@ impl<'p> Split<'p> {
                 return ControlFlow::Break(());
             };
             runaway.watch(descent.x(), driver)?;
+            gate.expect(|| measure * driver.tolerance() / descent.relative_gap());
             gate.pass(driver, descent.x(), watch.value(descent.x()), measure, || descent.multipliers(&mut dual))?;
             if descent.is_stationary() {
                 gate.offer(driver, descent.x(), descent.multipliers(&mut dual), measure)?;
@@ -306,6 +310,14 @@ impl<'p> Descent<'p> {
             fenchel_linalg::vector::scale(&mut self.steps, 0.5);
         }
         None
+    }
+
+    /// A guess at the certificate's error: the effect of the residual at x, unless an absorber takes it.
+    fn relative_gap(&self) -> f64 {
+        let weighted = |v: &[f64]| (0..self.steps.len()).map(|j| self.change[j] * v[j] / self.steps[j]).sum::<f64>();
+        let (size, length) = (self.split.smooth.magnitude(&self.now), weighted(&self.change));
+        let spread = (length / size / self.steps.len() as f64).sqrt();
+        if self.absorbs_all { length / size } else { spread.max(weighted(self.x()).abs() / size) }
     }
 
     /// Whether the iteration has reached a fixed point.

@@ -35,8 +35,10 @@ impl Gram {
         Self { members: Vec::new(), places: vec![ABSENT; variables], entries: Vec::new(), known: 0, work: Vec::new() }
     }
 
-    pub fn contains(&self, j: usize) -> bool {
-        self.places[j] != ABSENT
+    /// The place of a variable among the members.
+    #[inline]
+    pub fn place(&self, j: usize) -> Option<usize> {
+        Some(self.places[j]).filter(|&place| place != ABSENT)
     }
 
     /// The column of the k-th member.
@@ -57,12 +59,18 @@ impl Gram {
             }
         }
         let stride = if staying.len() < before { known } else { before };
-        self.entries.resize(self.entries.len().max(order * order), 0.0);
+        if known > 0 {
+            self.make_room(order);
+        }
         (0..known).rev().for_each(|k| self.entries.copy_within(k * stride..k * stride + known, k * order));
         self.members.iter().for_each(|&j| self.places[j] = ABSENT);
         self.members = staying.iter().map(|&k| self.members[k]).chain(added.iter().copied()).collect();
         self.members.iter().enumerate().for_each(|(k, &j)| self.places[j] = k);
         self.known = known;
+    }
+
+    fn make_room(&mut self, order: usize) {
+        self.entries.resize(self.entries.len().max(order * order), 0.0);
     }
 
     /// Marks every entry as out of date.
@@ -76,6 +84,7 @@ impl Gram {
         if known == order {
             return;
         }
+        self.make_room(order);
         (0..order).for_each(|k| self.entries[k * order + known..(k + 1) * order].fill(0.0));
         for (term, curvature) in terms.iter().zip(curvatures) {
             let operator = &term.argument.operator;
@@ -151,7 +160,8 @@ impl Gram {
     /// Makes the matrix diagonal. `diagonal` has an entry for each variable.
     pub fn set_diagonal(&mut self, diagonal: &[f64]) {
         let order = self.members.len();
-        self.entries.fill(0.0);
+        self.entries.clear();
+        self.make_room(order);
         self.members.iter().enumerate().for_each(|(k, &j)| self.entries[k * (order + 1)] = diagonal[j]);
         self.known = order;
     }

@@ -3,12 +3,14 @@
 //! **Problem.** Smooth entrywise terms of any affine arguments, plus a [hinge](separable) on each variable.
 //!
 //! **Step.** A proximal Newton step on the variables that are off their kinks and bounds, and on those that most want
-//! to leave them, with a backtracking search. A quadratic keeps its [Hessian](gram) as the set changes. With many
+//! to leave them, with a backtracking search. A quadratic keeps its [Hessian](gram) as the set changes. Sparse data
+//! whose Hessian would be large keeps its [columns] instead. With many
 //! more rows than variables the Hessian is dear, so every variable is in the set, and BFGS updates stand in for the
 //! Hessian until they have cost as much as it does.
 //!
 //! **Stop.** The certificate judges x with its gradient, and the subgradient of the hinges that best cancels it.
 
+mod columns;
 mod gram;
 mod quadratic;
 mod separable;
@@ -16,6 +18,7 @@ mod separable;
 use super::cost;
 use super::explicit::Explicit;
 use super::gate::{Gate, Runaway};
+use columns::Columns;
 use fenchel_core::composite::{Composite, Dual, Evaluation};
 use fenchel_core::driver::Driver;
 use fenchel_core::function::{Hessian, Kind};
@@ -32,6 +35,10 @@ const PATIENCE: usize = 300;
 const INTAKE: (usize, f64) = (100, 0.7);
 /// The Hessian may always have this many entries, and otherwise twice as many as the data.
 const ROOM: usize = 1 << 20;
+/// Sparse columns are kept as they are in a set larger than this, and than this many times their length.
+const COLUMNS: (usize, usize) = (300, 8);
+/// Coordinate descent on them takes about this share of the accelerated method's time.
+const SPARSE_SHARE: f64 = 0.3;
 /// With this many rows for each variable, the diagonal is a fair first guess at the Hessian.
 const TALL: usize = 4;
 /// A Hessian that costs fewer gradients than this is always found.
@@ -77,6 +84,13 @@ impl<'p> WorkingSets<'p> {
         ROOM.max(2 * self.problem.stored()).isqrt()
     }
 
+    /// Whether a set of this many variables is better kept as sparse columns than as a Hessian.
+    fn keeps_columns(&self, order: usize) -> bool {
+        let is_sparse = self.explicit.terms().iter().all(|term| term.argument.operator.dense.is_empty());
+        let column = self.problem.stored() / self.problem.variables();
+        is_sparse && (order > self.capacity() || order > COLUMNS.0.max(COLUMNS.1 * column))
+    }
+
     fn is_quadratic(&self) -> bool {
         self.explicit.terms().iter().all(|term| term.function.kind() == Kind::Square)
     }
@@ -99,6 +113,10 @@ impl<'p> WorkingSets<'p> {
     /// The cost of this method, or `otherwise` if the set may outgrow its room and leave the work to that one.
     pub fn estimate(&self, otherwise: Estimate) -> Estimate {
         let order = self.problem.variables().min(self.rows);
+        if self.keeps_columns(order) {
+            let (seconds, bytes) = (SPARSE_SHARE * otherwise.seconds, otherwise.bytes + 24.0 * self.problem.stored() as f64);
+            return Estimate { seconds, bytes, approach: "coordinate descent on working sets of sparse columns".into() };
+        }
         if order > self.capacity() {
             return otherwise;
         }
@@ -118,7 +136,8 @@ impl<'p> WorkingSets<'p> {
     }
 
     fn is_tall(&self) -> bool {
-        self.rows >= TALL * self.problem.variables() && self.problem.variables() <= self.capacity()
+        let variables = self.problem.variables();
+        self.rows >= TALL * variables && variables <= self.capacity() && !self.keeps_columns(variables)
     }
 
     /// Continues with its point if the accelerated method should take over.
@@ -130,7 +149,7 @@ impl<'p> WorkingSets<'p> {
         let (mut residual, mut limit) = (newton.residual(), ControlFlow::Continue(()));
         for iteration in 0.. {
             // The gap is about the residual's effect at x, and that shows when an offer may first succeed.
-            gate.expect(residual * driver.tolerance() / newton.relative_gap());
+            gate.expect(|| residual * driver.tolerance() / newton.relative_gap());
             let is_last = limit.is_break() || iteration == PATIENCE || newton.is_stuck;
             if is_last || gate.is_open(residual) {
                 gate.offer(driver, &newton.now.columns, newton.multipliers(&mut dual), residual)?;
@@ -245,7 +264,7 @@ impl<'p> Newton<'p> {
         let (x, hinges, scores) = (&self.now.columns, &self.model.hinges, &self.scores);
         let is_free = |j: usize| hinges[j].piece(x[j]).is_some();
         let (mut added, mut wanting): (Vec<usize>, Vec<usize>) = (0..x.len())
-            .filter(|&j| !self.gram.contains(j) && (scores[j] > 0.0 || is_free(j)))
+            .filter(|&j| self.gram.place(j).is_none() && (scores[j] > 0.0 || is_free(j)))
             .partition(|&j| is_free(j));
         let outside = added.iter().chain(&wanting).map(|&j| scores[j]).sum::<f64>().sqrt();
         let free = added.len() + self.gram.members.iter().filter(|&&j| is_free(j)).count();
@@ -271,7 +290,10 @@ impl<'p> Newton<'p> {
         if self.is_stuck {
             return;
         }
-        self.gram.complete(self.model.explicit.terms(), &self.curvatures);
+        let (terms, keeps_columns) = (self.model.explicit.terms(), self.model.keeps_columns(self.gram.members.len()));
+        if !keeps_columns {
+            self.gram.complete(terms, &self.curvatures);
+        }
         let (members, quadratic) = (&self.gram.members, &mut self.quadratic);
         let gather = |all: &[f64]| members.iter().map(|&j| all[j]).collect::<Vec<f64>>();
         let (x, gradient) = (gather(&self.now.columns), gather(&self.model.explicit.gradient));
@@ -281,7 +303,12 @@ impl<'p> Newton<'p> {
         quadratic.gradient.clone_from(&gradient);
         let is_sure = self.credit.is_none() && self.model.is_quadratic() && outside < 0.5 * residual;
         let forcing = if is_sure { FORCING.1 } else { FORCING.0 };
-        quadratic.minimise(&self.gram, &gather(&self.steps), forcing * residual);
+        let (steps, accuracy) = (gather(&self.steps), forcing * residual);
+        if keeps_columns {
+            Columns::new(&self.gram, terms, &self.curvatures).minimise(quadratic, &steps, accuracy);
+        } else {
+            quadratic.minimise(&self.gram, &steps, accuracy);
+        }
         let length = self.search(&x, &gradient);
         self.is_stuck = length == 0.0;
         if !self.is_stuck {

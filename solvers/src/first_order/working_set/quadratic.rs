@@ -10,7 +10,7 @@ use fenchel_linalg::vector::{axpy, dot};
 use fenchel_linalg::{Threads, view, view_mut};
 
 /// A subproblem that needs more sweeps than this is left to the next outer iteration.
-const MOST_SWEEPS: usize = 500;
+pub(super) const MOST_SWEEPS: usize = 500;
 /// A factorisation of order f costs as much as f³ times this, plus f² times that, entries of coordinate steps.
 const FACTORISATION: (f64, f64) = (0.04, 10.0);
 /// The share added to the diagonal, so that dependent columns can be factored.
