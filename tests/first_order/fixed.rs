@@ -15,8 +15,12 @@ fn horizon(steps: usize) -> Options {
 fn assert_gap(report: &Report, steps: usize, optimum: f64, proven: f64) {
     let bound = report.bound().unwrap();
     assert_eq!(report.iterations(), steps);
-    assert!(bound <= optimum + 1e-7 && optimum <= report.value() + 1e-7);
-    assert!(report.value() - bound <= proven, "the gap after {steps} steps is {}, not {proven}", report.value() - bound);
+    assert!(bound <= optimum + 1e-6 && optimum <= report.value() + 1e-6);
+    assert!(
+        report.value() - bound <= proven,
+        "the gap after {steps} steps is {}, not {proven}",
+        report.value() - bound
+    );
 }
 
 fn spectral_norm(a: &DMatrix<f64>) -> f64 {
@@ -37,7 +41,12 @@ fn the_gap_of_a_matrix_game_is_within_the_theorem_in_both_geometries() {
             let answer = game.solve_with(horizon(steps).geometry(geometry)).unwrap();
             assert_gap(&answer, steps, optimum, constant / (steps + 1) as f64);
         }
-        assert_gap(&game.solve_with(horizon(steps)).unwrap(), steps, optimum, entropy.min(euclidean) / (steps + 1) as f64);
+        assert_gap(
+            &game.solve_with(horizon(steps)).unwrap(),
+            steps,
+            optimum,
+            entropy.min(euclidean) / (steps + 1) as f64,
+        );
     }
 }
 

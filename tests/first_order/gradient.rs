@@ -13,9 +13,7 @@ fn lasso(condition: f64) -> (f64, f64, impl Fn(Options) -> Report) {
     let (b, weight) = (&a * random.vector(n), 0.01 / condition);
     let lasso = model! { var x[n]; minimize 0.5 * sum_squares(a * x - b) + weight * norm1(x); }.unwrap();
     let best = lasso.solve_with(by(Method::ProximalGradient).tolerance(1e-10)).unwrap();
-    (best.value(), best.x.norm_squared(), move |options| {
-        Report::clone(&lasso.solve_with(options).unwrap())
-    })
+    (best.value(), best.x.norm_squared(), move |options| Report::clone(&lasso.solve_with(options).unwrap()))
 }
 
 fn with(momentum: Momentum, steps: usize) -> Options {
@@ -116,7 +114,8 @@ fn following_a_subspace_finds_the_same_low_rank_matrix() {
     let data = seen.component_mul(&(random.matrix(45, 3) * random.matrix(3, 36) + 0.1 * random.matrix(45, 36)));
     // The second weight leaves a rank that is too high to follow.
     for weight in [2.0, 0.05] {
-        let fit = model! { var x[45, 36]; minimize 0.5 * sum_squares(seen .* x - data) + weight * norm_nuc(x); }.unwrap();
+        let fit =
+            model! { var x[45, 36]; minimize 0.5 * sum_squares(seen .* x - data) + weight * norm_nuc(x); }.unwrap();
         let followed = fit.solve_with(by(Method::ProximalGradient)).unwrap();
         let exact = fit.solve_with(by(Method::ProximalGradient).momentum(Momentum::Restarted)).unwrap();
         assert_all_close(&[followed.value()], &[exact.value()], 2e-6);

@@ -25,10 +25,14 @@ fn solve(options: Options, factor: f64, unit: f64) -> Result<Report, Error> {
         subject to { sum(x) == unit; }
     }?;
     let answer = problem.solve_with(options)?;
-    assert_close(answer.value() / factor, {
-        let huber = |r: f64| if r.abs() <= 0.5 { r * r } else { r.abs() - 0.25 };
-        (&a * &answer.x / unit - &b).map(huber).sum()
-    }, 1e-12);
+    assert_close(
+        answer.value() / factor,
+        {
+            let huber = |r: f64| if r.abs() <= 0.5 { r * r } else { r.abs() - 0.25 };
+            (&a * &answer.x / unit - &b).map(huber).sum()
+        },
+        1e-12,
+    );
     Ok(Report::clone(&answer))
 }
 

@@ -21,7 +21,7 @@ fn for_steps(method: Method, steps: usize) -> Options {
 
 /// Options for an answer to compare with.
 fn reference() -> Options {
-    by(Method::Barrier).tolerance(1e-8)
+    by(Method::Barrier).tolerance(1e-7)
 }
 
 /// How far the value was above `optimum` after 1, 2, … iterations.

@@ -36,7 +36,8 @@ fn no_rule_beats_the_lower_bound() {
     let hard = model! { var x[n]; minimize gamma * max(x) + 0.5 * sum_squares(x); }.unwrap();
     let (optimum, distance) = (-gamma * gamma / (2.0 * n as f64), gamma / (n as f64).sqrt());
     let lower = (gamma + distance) * distance / (2.0 * (1.0 + (n as f64).sqrt()));
-    let rules = [StepRule::Constant(distance / (n as f64).sqrt()), StepRule::Diminishing(distance), StepRule::Polyak(optimum)];
+    let rules =
+        [StepRule::Constant(distance / (n as f64).sqrt()), StepRule::Diminishing(distance), StepRule::Polyak(optimum)];
     for rule in rules {
         let answer = hard.solve_with(for_steps(Method::Subgradient, n).step_rule(rule)).unwrap();
         assert_eq!(answer.history().len(), n);

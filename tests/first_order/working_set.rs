@@ -77,7 +77,8 @@ fn the_units_of_the_columns_change_nothing() {
     let mut random = Random::new(5);
     let (a, b) = (random.matrix(60, 300), random.vector(60));
     let solve = |units: DVector<f64>, factor: f64| {
-        let lasso = model! { var x[300]; minimize factor * (sum_squares(a * (units .* x) - b) + 4 * norm1(units .* x)); };
+        let lasso =
+            model! { var x[300]; minimize factor * (sum_squares(a * (units .* x) - b) + 4 * norm1(units .* x)); };
         let fit = lasso.unwrap().solve_with(by(Method::ProximalGradient)).unwrap();
         (fit.value() / factor, fit.iterations())
     };

@@ -13,7 +13,7 @@ use super::root::{MOST_EVALUATIONS, Root};
 use fenchel_core::atoms::{Set, sets::SemidefiniteCone};
 use fenchel_core::composite::{Composite, Dual, Target, Term};
 use fenchel_core::operator::{Affine, Operator};
-use fenchel_linalg::vector::{axpy, dot, scale, sum_pairs};
+use fenchel_linalg::vector::{axpy, dot, norm_inf, scale, sum_pairs};
 use std::ops::Range;
 
 /// An epigraph's multiplier is found to this relative accuracy, far beyond what a first-order method reaches.
@@ -188,6 +188,27 @@ impl<'p> Envelope<'p> {
         if let Some(y) = self.place.and_then(|place| dual.parts_mut().nth(place)) {
             y.copy_from_slice(&self.gradient[..self.rows()]);
         }
+    }
+
+    /// Gives each slack block of a nested term the slope at its argument, times the `pressure` on its output, and adds
+    /// the effect of that to the pressure. Such a block has no multiplier here, but a term that is unbounded below, as
+    /// −ln is, bounds nothing without one. The pressure is the gradient in the columns.
+    pub fn press(&self, dual: &mut Dual, pressure: &mut [f64]) {
+        let (Role::Epigraph(term), Some(k)) = (self.role, self.place) else { return };
+        let mut factors = Vec::new();
+        term.multipliers(0.0, pressure, &mut factors);
+        let share = term.blocks() / self.roots.len();
+        for (j, factor) in factors.iter_mut().enumerate() {
+            *factor = if self.roots[j / share].at == 0.0 { factor.max(0.0) } else { 0.0 };
+        }
+        if term.properties().finite || norm_inf(&factors) == 0.0 {
+            return;
+        }
+        let mut slopes = vec![0.0; self.rows()];
+        term.function.subgradients(&self.shifted[..self.rows()], &factors, &mut slopes);
+        slopes.iter_mut().filter(|slope| !slope.is_finite()).for_each(|slope| *slope = 0.0);
+        axpy(&mut dual.terms[k], 1.0, &slopes);
+        term.argument.operator.add_transposed_product(pressure, &slopes);
     }
 
     /// Σ μ(y − ŷ)²: the square of the distance from z to the point of which y is an exact subgradient.

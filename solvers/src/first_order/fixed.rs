@@ -105,7 +105,8 @@ impl<'p> Fixed<'p> {
         for term in self.terms() {
             let (norms, properties) = (Norms { term, sizes: &sizes }, term.properties());
             let count = simplices.map_or(1.0, |simplices| simplices.groups.len() as f64);
-            let norm = if is_entropic { count * norms.columns() } else { SPECTRAL.1 * norms.spectral(SPECTRAL.0, false) };
+            let norm =
+                if is_entropic { count * norms.columns() } else { SPECTRAL.1 * norms.spectral(SPECTRAL.0, false) };
             if let Some(curvature) = properties.gradient_lipschitz {
                 constants.smooth += curvature * norm;
                 constants.entropic_terms.push(false);

@@ -68,7 +68,9 @@ pub fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -
         }
         _ => return Err(Error::unsupported(format!("{method} is not a first-order method"))),
     };
-    if std::env::var("ITER").is_ok() { println!("@iter {}", driver.findings.iterations); } // LAB
+    if std::env::var("ITER").is_ok() {
+        println!("@iter {}", driver.findings.iterations);
+    } // LAB
     Ok(())
 }
 

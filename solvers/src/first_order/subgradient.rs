@@ -97,7 +97,9 @@ impl<'p> Subgradient<'p> {
 
     pub fn solve(mut self, driver: &mut Driver<'_>) -> Result<(), Error> {
         let _ = self.run(driver);
-        if std::env::var("ITER").is_ok() { println!("@iter {}", driver.findings.iterations); } // LAB
+        if std::env::var("ITER").is_ok() {
+            println!("@iter {}", driver.findings.iterations);
+        } // LAB
         Ok(())
     }
 

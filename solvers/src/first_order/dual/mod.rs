@@ -340,7 +340,8 @@ impl Primal {
         if size >= x.len() {
             piece(0, earlier_pull, x, average);
         } else {
-            let pieces = earlier_pull.par_chunks_mut(size).zip(x.par_chunks_mut(size)).zip(average.par_chunks_mut(size));
+            let pieces =
+                earlier_pull.par_chunks_mut(size).zip(x.par_chunks_mut(size)).zip(average.par_chunks_mut(size));
             pieces.enumerate().for_each(|(k, ((earlier, x), average))| piece(k * size, earlier, x, average));
         }
         std::mem::swap(pull, earlier_pull);

@@ -188,7 +188,10 @@ impl Pattern<'_> {
             let (y, next, ahead) = (&y[first..][..size], &mut next[first..][..size], &mut ahead[..size]);
             first += size;
             if step.is_measured {
-                ahead.iter_mut().zip(y.iter().zip(&*next)).for_each(|(ahead, (y, earlier))| *ahead = y + step.beta * (y - earlier));
+                ahead
+                    .iter_mut()
+                    .zip(y.iter().zip(&*next))
+                    .for_each(|(ahead, (y, earlier))| *ahead = y + step.beta * (y - earlier));
             }
             self.ascend(run, step.x, step.beta, y, next);
             project(run.rule, 1.0 / run.mu, next, &mut squares[..run.length]);
@@ -237,7 +240,8 @@ fn project(rule: Rule, step: f64, y: &mut [f64], squares: &mut [f64]) {
 fn each_entry(shares: &[Share], width: usize, mut visit: impl FnMut(usize, usize)) {
     for run in shares.iter().flat_map(|share| &share.runs) {
         for entry in 0..width {
-            (0..run.length).for_each(|k| visit(run.first * width + entry * run.length + k, (run.first + k) * width + entry));
+            (0..run.length)
+                .for_each(|k| visit(run.first * width + entry * run.length + k, (run.first + k) * width + entry));
         }
     }
 }
@@ -261,7 +265,14 @@ impl Ascent for Stencil<'_> {
 }
 
 /// Sweeps each share on a thread of its own.
-fn sweep_all(pattern: &Pattern<'_>, shares: &mut [Share], step: Step<'_>, y: &[f64], next: &mut [f64], pull: &mut [f64]) -> (f64, f64) {
+fn sweep_all(
+    pattern: &Pattern<'_>,
+    shares: &mut [Share],
+    step: Step<'_>,
+    y: &[f64],
+    next: &mut [f64],
+    pull: &mut [f64],
+) -> (f64, f64) {
     if let [share] = shares {
         return vectorised(
             #[inline(always)]

@@ -142,7 +142,8 @@ impl<'p> Smoothed<'p> {
     pub fn drift(&self) -> f64 {
         let moving = (0..self.point.len()).filter(|&j| self.preconditioner[j] > 0.0);
         let effects = moving.map(|j| self.gradient[j] * self.point[j]);
-        let (sum, squares) = effects.fold((0.0f64, 0.0f64), |(sum, squares), effect| (sum + effect, squares + effect * effect));
+        let (sum, squares) =
+            effects.fold((0.0f64, 0.0f64), |(sum, squares), effect| (sum + effect, squares + effect * effect));
         f64::max(sum.abs(), squares.sqrt())
     }
 
@@ -154,6 +155,8 @@ impl<'p> Smoothed<'p> {
     /// Writes the multipliers, which are the gradients of the envelopes.
     pub fn multipliers<'d>(&self, dual: &'d mut Dual) -> &'d Dual {
         self.parts.iter().for_each(|part| part.write(dual));
+        let mut pressure = self.gradient.clone();
+        self.parts.iter().rev().for_each(|part| part.press(dual, &mut pressure));
         dual
     }
 }

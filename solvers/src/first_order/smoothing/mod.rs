@@ -69,7 +69,8 @@ pub(super) fn solve(problem: &Composite<'_>, driver: &mut Driver<'_>) -> Control
         if ending.is_none() && limit.is_continue() && !gate.is_open(measure) {
             continue;
         }
-        let errors = Errors::new(&gate.offer(driver, model.variables(), model.multipliers(&mut dual), measure)?, &model);
+        let errors =
+            Errors::new(&gate.offer(driver, model.variables(), model.multipliers(&mut dual), measure)?, &model);
         limit?;
         let Some(ending) = ending else { continue };
         if ending == Ending::Accurate && rounds.prolongs(errors, gradient, driver.tolerance()) {
@@ -86,5 +87,7 @@ pub(super) fn solve(problem: &Composite<'_>, driver: &mut Driver<'_>) -> Control
 
 /// Whether anything but the bounds restricts the variables.
 fn is_constrained(problem: &Composite<'_>) -> bool {
-    problem.rows.count() > 0 || !problem.matrices.is_empty() || problem.terms.iter().any(|term| !term.properties().finite)
+    problem.rows.count() > 0
+        || !problem.matrices.is_empty()
+        || problem.terms.iter().any(|term| !term.properties().finite)
 }

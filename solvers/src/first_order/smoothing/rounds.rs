@@ -135,7 +135,8 @@ impl Rounds {
 
     /// Whether the round should go on after all, because the gradient is the larger error. Sets its goal if so.
     pub fn prolongs(&mut self, errors: Errors, gradient: f64, tolerance: f64) -> bool {
-        let goal = if errors.smoothing <= FINAL.0 * tolerance { FINAL.1 * tolerance } else { BALANCE * errors.smoothing };
+        let goal =
+            if errors.smoothing <= FINAL.0 * tolerance { FINAL.1 * tolerance } else { BALANCE * errors.smoothing };
         self.wanted_gradient = gradient * (goal / errors.gradient).clamp(STRETCH.0, STRETCH.1);
         errors.gradient > goal
     }

@@ -156,9 +156,14 @@ fn equilibrate(parts: &[Envelope<'_>], columns: &mut [f64], variables: usize) {
         weights.iter_mut().for_each(|size| *size = size.powi(-2));
         add_column_squares(operator, &mut squares, &weights);
     }
-    let lengths: Vec<f64> = squares[..variables].iter().zip(&*columns).map(|(square, size)| square.sqrt() * size).collect();
+    let lengths: Vec<f64> =
+        squares[..variables].iter().zip(&*columns).map(|(square, size)| square.sqrt() * size).collect();
     let mean = geometric_mean(&lengths);
-    columns.iter_mut().zip(lengths).filter(|(_, length)| length.is_normal()).for_each(|(size, length)| *size *= mean / length);
+    columns
+        .iter_mut()
+        .zip(lengths)
+        .filter(|(_, length)| length.is_normal())
+        .for_each(|(size, length)| *size *= mean / length);
 }
 
 /// The multiple of the sizes at which the rows move by about as much as the data ask: the largest, over the parts, of
@@ -171,11 +176,19 @@ fn magnitude(parts: &[Envelope<'_>], arguments: &[Vec<f64>], columns: &[f64]) ->
     };
     let (mut needed, mut allowed) = (0.0f64, 0.0f64);
     for (part, z) in parts.iter().zip(arguments) {
-        let sizes = if part.operator.is_some() { row_sizes(part, columns) } else { columns[part.picked.clone()].to_vec() };
-        let ratios = |distance: &dyn Fn(usize) -> f64| median((0..sizes.len()).map(|i| distance(i) / sizes[i]).collect());
+        let sizes =
+            if part.operator.is_some() { row_sizes(part, columns) } else { columns[part.picked.clone()].to_vec() };
+        let ratios =
+            |distance: &dyn Fn(usize) -> f64| median((0..sizes.len()).map(|i| distance(i) / sizes[i]).collect());
         if let Role::Interval(lower, upper) = part.role {
-            needed = needed.max(ratios(&|i| (lower[i] - z[i]).max(z[i] - upper[i]).max(lower[i]).max(-upper[i]).max(0.0)));
-            let nearest = ratios(&|i| [lower[i], upper[i]].iter().filter(|end| **end != 0.0).fold(f64::INFINITY, |near, end| near.min(end.abs())));
+            needed =
+                needed.max(ratios(&|i| (lower[i] - z[i]).max(z[i] - upper[i]).max(lower[i]).max(-upper[i]).max(0.0)));
+            let nearest = ratios(&|i| {
+                [lower[i], upper[i]]
+                    .iter()
+                    .filter(|end| **end != 0.0)
+                    .fold(f64::INFINITY, |near, end| near.min(end.abs()))
+            });
             allowed = if allowed == 0.0 || (nearest > 0.0 && nearest < allowed) { nearest } else { allowed };
         } else {
             needed = needed.max(ratios(&|i| z[i].abs().max(part.offset()[i].abs())));
@@ -196,7 +209,10 @@ fn geometric_mean(entries: &[f64]) -> f64 {
 fn prefers_entropy(term: &Term<'_>, sizes: &[f64], geometry: Option<Geometry>) -> bool {
     let Some(sides) = entropy::sides(term) else { return false };
     let (norms, depth) = (Norms { term, sizes }, ((sides * term.width()) as f64).ln());
-    geometry.map_or_else(|| norms.rows() * depth < 0.5 * norms.spectral(POWER_ITERATIONS, sides == 1), |it| it == Geometry::Entropy)
+    geometry.map_or_else(
+        || norms.rows() * depth < 0.5 * norms.spectral(POWER_ITERATIONS, sides == 1),
+        |it| it == Geometry::Entropy,
+    )
 }
 
 /// How far each row moves when the columns move by these sizes. A block takes the mean square, and a constant block

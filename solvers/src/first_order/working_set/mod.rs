@@ -114,8 +114,13 @@ impl<'p> WorkingSets<'p> {
     pub fn estimate(&self, otherwise: Estimate) -> Estimate {
         let order = self.problem.variables().min(self.rows);
         if self.keeps_columns(order) {
-            let (seconds, bytes) = (SPARSE_SHARE * otherwise.seconds, otherwise.bytes + 24.0 * self.problem.stored() as f64);
-            return Estimate { seconds, bytes, approach: "coordinate descent on working sets of sparse columns".into() };
+            let (seconds, bytes) =
+                (SPARSE_SHARE * otherwise.seconds, otherwise.bytes + 24.0 * self.problem.stored() as f64);
+            return Estimate {
+                seconds,
+                bytes,
+                approach: "coordinate descent on working sets of sparse columns".into(),
+            };
         }
         if order > self.capacity() {
             return otherwise;
@@ -278,7 +283,11 @@ impl<'p> Newton<'p> {
         added.sort_unstable();
         // Members are dropped only to make room, so a set that is nearly right only grows, and cannot cycle.
         let is_kept = |j: usize| !is_crowded || scores[j] > 0.0 || is_free(j);
-        self.is_stuck = added.len() + self.gram.members.iter().filter(|&&j| is_kept(j)).count() > self.model.capacity();
+        let order = added.len() + self.gram.members.iter().filter(|&&j| is_kept(j)).count();
+        self.is_stuck = order > self.model.capacity() && !self.model.keeps_columns(order);
+        if self.model.keeps_columns(order) {
+            self.gram.forget();
+        }
         if !self.is_stuck && !added.is_empty() {
             self.gram.revise(is_kept, &added);
         }
