@@ -14,6 +14,7 @@ pages! {
     barrier "docs/methods/barrier.md"
     cvxpy "docs/cvxpy.md"
     errors "docs/errors.md"
+    first_order "docs/methods/first-order.md"
     methods "docs/methods.md"
     oracles "docs/oracles.md"
 }
