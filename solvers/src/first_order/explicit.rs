@@ -4,7 +4,9 @@ use super::cost;
 use super::norms::{add_column_squares, blend};
 use fenchel_core::composite::{Composite, Dual, Evaluation, Target, Term};
 use fenchel_core::function::{Hessian, Kind};
+use fenchel_core::opaque::Call;
 use fenchel_linalg::vector::{dot, sum_pairs};
+use std::sync::Arc;
 
 /// A term absorbs a variable's residual only if it brings this share of the curvature, or the gap would grow instead.
 const ABSORBING_SHARE: f64 = 1e-3;
@@ -41,9 +43,19 @@ impl<'p> Explicit<'p> {
             .sum()
     }
 
+    /// The position of the model's k-th term among these.
+    pub fn position(&self, k: usize) -> Option<usize> {
+        self.places.binary_search(&k).ok()
+    }
+
+    /// Room for an evaluation.
+    pub fn room(&self) -> Evaluation {
+        Evaluation::new(&self.part)
+    }
+
     /// The evaluation at x.
     pub fn at(&self, x: &[f64]) -> Evaluation {
-        let mut point = Evaluation::new(&self.part);
+        let mut point = self.room();
         self.evaluate(&mut point, x);
         point
     }
@@ -83,6 +95,37 @@ impl<'p> Explicit<'p> {
     pub fn differentiate(&mut self, point: &mut Evaluation) {
         self.gradient.copy_from_slice(&self.part.linear);
         point.backward(&self.part, 1.0, &mut self.gradient, &mut self.slopes);
+    }
+
+    /// Evaluates and differentiates at x, where the blocks of the black boxes, in order, made these `calls`.
+    pub fn linearise(&mut self, point: &mut Evaluation, x: &[f64], calls: &[Arc<Call>]) -> f64 {
+        if calls.is_empty() {
+            self.evaluate(point, x);
+            self.differentiate(point);
+            return point.objective;
+        }
+        let (terms, mut answers, mut factors) = (&self.part.terms, calls.iter(), Vec::new());
+        point.forward_with(&self.part, x, |k, z, _, values| match terms[k].is_opaque() {
+            true => values.iter_mut().zip(&mut answers).for_each(|(value, call)| *value = call.answer().value),
+            false => terms[k].function.values(z, values),
+        });
+        self.gradient.copy_from_slice(&self.part.linear);
+        let mut answers = calls.iter().rev();
+        for (k, term) in terms.iter().enumerate().rev() {
+            let (y, intercept) = (&mut self.slopes.terms[k], &mut self.slopes.intercepts[k]);
+            term.multipliers(1.0, &self.gradient, &mut factors);
+            if term.is_opaque() {
+                *intercept = 0.0;
+                for ((y, factor), call) in y.chunks_exact_mut(term.width()).zip(&factors).rev().zip(&mut answers) {
+                    y.iter_mut().zip(call.slope()).for_each(|(y, slope)| *y = factor * slope);
+                    *intercept += dot(y, call.point()) - factor * call.answer().value;
+                }
+            } else {
+                term.function.subgradients(&point.arguments[k], &factors, y);
+            }
+            term.argument.operator.add_transposed_product(&mut self.gradient, y);
+        }
+        point.objective
     }
 
     /// The derivative along d at another point. The gradient stays as it is.
@@ -172,7 +215,10 @@ impl<'p> Explicit<'p> {
 
     /// Gives the multipliers of the point last differentiated this share of those in `dual`.
     pub fn blend_into(&self, dual: &mut Dual, share: f64) {
-        self.places.iter().zip(&self.slopes.terms).for_each(|(&k, y)| blend(&mut dual.terms[k], share, y));
+        for (own, &k) in self.places.iter().enumerate() {
+            blend(&mut dual.terms[k], share, &self.slopes.terms[own]);
+            blend(&mut dual.intercepts[k..=k], share, &self.slopes.intercepts[own..=own]);
+        }
     }
 
     /// Writes the multipliers of the point last differentiated, less what the absorber takes of `residual`.

@@ -86,6 +86,12 @@ impl<'p> Region<'p> {
         self.simplices.as_ref().is_some_and(|simplices| !simplices.vertices.contains(&0.0))
     }
 
+    /// Whether every variable is in a simplex or a box.
+    pub fn is_compact(&self) -> bool {
+        let is_in_simplex = |j: usize| self.simplices.as_ref().is_some_and(|simplices| simplices.vertices[j] > 0.0);
+        (0..self.problem.variables()).all(|j| is_in_simplex(j) || (self.problem.upper[j] - self.problem.lower[j]).is_finite())
+    }
+
     /// The relative steps of the variables in the metric that these sizes give.
     pub fn steps(&self, sizes: &[f64]) -> Vec<f64> {
         let mut metric: Vec<f64> = sizes[..self.problem.variables()].iter().map(|size| size.powi(-2)).collect();

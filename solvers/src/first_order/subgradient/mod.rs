@@ -1,6 +1,6 @@
 //! The projected subgradient method, and mirror descent.
 //!
-//! **Problem.** Terms that are finite everywhere, on a [region](super::region).
+//! **Problem.** Terms that are finite everywhere, black boxes among them, on a [region](super::region).
 //!
 //! **Step.** x⁺ is the projection of x − tg, or on simplices x⁺ ∝ x exp(−tg). By default t = r/√Σ‖g‖², where r is the
 //! farthest that x has been from its start, or for mirror descent the entropy's radius.
@@ -9,17 +9,19 @@
 //! the optimum. The certificate judges the average of the points, and the best of them, against it. The k-th of each
 //! has the weight k.
 
+mod oracle;
+
 use super::cost;
 use super::explicit::Explicit;
 use super::gate::{Gate, Runaway};
 use super::region::Region;
-use fenchel_core::composite::{Composite, Dual, Evaluation, Target};
+use fenchel_core::composite::{Composite, Dual};
 use fenchel_core::driver::Driver;
 use fenchel_core::options::first_order::StepRule;
 use fenchel_core::plan::{Estimate, Refusal};
 use fenchel_core::{Error, Method, Options};
 use fenchel_linalg::vector::{norm_inf, sum_pairs};
-use std::ops::ControlFlow;
+use oracle::{Oracle, Round};
 
 /// The iteration limit when the user sets none. The error falls only as 1/√k.
 const PATIENCE: usize = 5_000_000;
@@ -31,7 +33,6 @@ const INSIDE: f64 = 1e-6;
 /// A model, as a subgradient method sees it.
 pub(super) struct Subgradient<'p> {
     problem: &'p Composite<'p>,
-    explicit: Explicit<'p>,
     region: Region<'p>,
     is_mirrored: bool,
 }
@@ -50,6 +51,8 @@ impl Stepper {
     fn step(&mut self, k: usize, value: f64, norm: f64, tolerance: f64) -> f64 {
         self.gradients = self.gradients.hypot(norm);
         match self.rule {
+            // Only the prox can move x, and any step will do for that.
+            _ if norm == 0.0 => self.radius / if self.gradients > 0.0 { self.gradients } else { 1.0 / k as f64 },
             Some(StepRule::Constant(length)) => length / norm,
             Some(StepRule::Diminishing(length)) => length / (norm * (k as f64).sqrt()),
             Some(StepRule::Polyak(optimum)) if value - optimum > 0.1 * tolerance * optimum.abs().max(tolerance) => {
@@ -69,21 +72,25 @@ struct Evidence {
     average: Vec<f64>,
     gradient: Vec<f64>,
     dual: Dual,
-    best: (f64, Vec<f64>),
+    /// The lowest value, with its point and the answers of the black boxes there.
+    best: (f64, Vec<f64>, Round),
 }
 
 impl<'p> Subgradient<'p> {
     pub fn new(problem: &'p Composite<'p>, method: Method) -> Result<Self, Refusal> {
-        super::refuse_black_boxes(problem)?;
         let (region, is_mirrored) = (Region::new(problem)?, method == Method::MirrorDescent);
         if is_mirrored && !region.is_all_simplices() {
             return Err(Refusal("it needs every variable in a simplex, and no other constraint or domain".into()));
         }
-        Ok(Self { problem, explicit: Explicit::new(problem, region.rest.clone()), region, is_mirrored })
+        Ok(Self { problem, region, is_mirrored })
+    }
+
+    fn explicit(&self) -> Explicit<'p> {
+        Explicit::new(self.problem, self.region.rest.clone())
     }
 
     fn iteration_cost(&self) -> f64 {
-        cost::ITERATION + self.explicit.cost() + self.region.simple.cost()
+        cost::ITERATION + self.explicit().cost() + self.region.simple.cost()
     }
 
     pub fn estimate(&self, options: &Options) -> Estimate {
@@ -96,43 +103,37 @@ impl<'p> Subgradient<'p> {
     }
 
     pub fn solve(mut self, driver: &mut Driver<'_>) -> Result<(), Error> {
-        let _ = self.run(driver);
-        if std::env::var("ITER").is_ok() {
-            println!("@iter {}", driver.findings.iterations);
-        } // LAB
-        Ok(())
-    }
-
-    fn run(&mut self, driver: &mut Driver<'_>) -> ControlFlow<()> {
         let (problem, n) = (self.problem, self.problem.variables());
         super::set_budget(driver, PATIENCE, self.iteration_cost());
+        let has_boxes = problem.terms.iter().any(|term| term.is_opaque());
+        driver.findings.details.bundle.unproven = has_boxes && !self.region.is_compact();
         let natural = self.region.steps(&super::natural_sizes(driver));
         let mut stepper = self.stepper(driver.options(), &natural);
         let metric = if stepper.rule.is_some() { self.region.steps(&vec![1.0; n]) } else { natural.clone() };
-        let (mut x, mut logits) = self.start(&metric, driver)?;
-        let (origin, mut steps, mut point) = (x.clone(), metric.clone(), Evaluation::new(problem));
-        let dual = Dual::zero(problem);
-        let mut evidence = Evidence { average: x.clone(), gradient: x.clone(), dual, best: (f64::INFINITY, x.clone()) };
-        let (mut gate, mut runaway, mut own) = (Gate::new(driver), Runaway::default(), self.explicit.at(&x));
+        let Some((mut x, mut logits)) = self.start(&metric, driver) else { return Ok(()) };
+        let (origin, mut steps, mut evidence) = (x.clone(), metric.clone(), Evidence::new(problem, &x));
+        let mut oracle = Oracle::new(problem, self.explicit(), &self.region, driver);
+        let (mut gate, mut runaway) = (Gate::new(driver), Runaway::default());
         for k in 1usize.. {
-            let value = self.evaluate(&mut own, &mut point, &x);
-            let gradient = &self.explicit.gradient[..n];
+            let round = oracle.call(&x)?;
+            let value = oracle.evaluate(&x, &round);
             let norm = match self.region.simplices.as_ref().filter(|_| self.is_mirrored) {
-                Some(simplices) => simplices.dual_norm(gradient),
-                None => sum_pairs(gradient, &metric, |g, step| step * g * g).sqrt(),
+                Some(simplices) => simplices.dual_norm(&oracle.explicit.gradient),
+                None => sum_pairs(&oracle.explicit.gradient[..n], &metric, |g, step| step * g * g).sqrt(),
             };
-            let is_last = !(norm > 0.0 && norm.is_finite() && value.is_finite());
-            evidence.add(&self.explicit, &x, value, if norm == 0.0 { 1.0 } else { 2.0 / (k + 1) as f64 });
-            let (limit, measure) = (gate.count(driver, &x, value), (k as f64).sqrt().recip());
-            if is_last || limit.is_break() || gate.is_open(measure) {
+            // A subgradient of zero is the whole proof.
+            let is_final = norm == 0.0 && self.region.simple.terms().next().is_none();
+            evidence.add(&oracle.explicit, &x, value, round, if is_final { 1.0 } else { 2.0 / (k + 1) as f64 });
+            let is_last = gate.count(driver, &x, value).is_break() || is_final || !(norm + value).is_finite();
+            let measure = (k as f64).sqrt().recip();
+            if is_last || gate.is_open(measure) {
                 self.region.price(&mut evidence.dual, &evidence.gradient, &x, &natural);
-                driver.offer(&evidence.best.1, &evidence.dual);
-                gate.offer(driver, &evidence.average, &evidence.dual, measure)?;
+                evidence.offer(&mut oracle, &mut gate, measure, driver)?;
             }
-            if is_last || limit.is_break() {
+            if is_last || driver.is_solved() {
                 break;
             }
-            let step = stepper.step(k, value, norm, driver.tolerance());
+            let (step, gradient) = (stepper.step(k, value, norm, driver.tolerance()), &oracle.explicit.gradient);
             if let Some(simplices) = self.region.simplices.as_mut().filter(|_| self.is_mirrored) {
                 simplices.descend(&mut logits, step, gradient, &mut x);
                 continue;
@@ -144,9 +145,11 @@ impl<'p> Subgradient<'p> {
             self.region.simple.prox(&mut x, &steps);
             let distance: f64 = (0..n).map(|j| (x[j] - origin[j]).powi(2) / metric[j]).sum();
             stepper.radius = stepper.radius.max(distance.sqrt());
-            runaway.watch(&x, driver)?;
+            if runaway.watch(&x, driver).is_break() {
+                break;
+            }
         }
-        ControlFlow::Break(())
+        Ok(())
     }
 
     fn stepper(&self, options: &Options, natural: &[f64]) -> Stepper {
@@ -163,7 +166,7 @@ impl<'p> Subgradient<'p> {
     }
 
     /// A feasible start, with its logits for mirror descent.
-    fn start(&mut self, metric: &[f64], driver: &mut Driver<'_>) -> ControlFlow<(), (Vec<f64>, Vec<f64>)> {
+    fn start(&mut self, metric: &[f64], driver: &mut Driver<'_>) -> Option<(Vec<f64>, Vec<f64>)> {
         let (mut x, mut logits) = (super::starting_point(self.problem, driver), Vec::new());
         match self.region.simplices.as_mut().filter(|_| self.is_mirrored) {
             Some(simplices) => {
@@ -172,32 +175,37 @@ impl<'p> Subgradient<'p> {
                 );
                 simplices.descend(&mut logits, 0.0, metric, &mut x);
             }
-            None => self.region.simple.enter(&mut x, metric, driver)?,
+            None => self.region.simple.enter(&mut x, metric, driver).continue_value()?,
         }
-        ControlFlow::Continue((x, logits))
-    }
-
-    /// Finds a subgradient of the explicit terms at x, and returns the whole objective.
-    fn evaluate(&mut self, own: &mut Evaluation, whole: &mut Evaluation, x: &[f64]) -> f64 {
-        let problem = self.problem;
-        let value = problem.constant + self.explicit.evaluate(own, x);
-        self.explicit.differentiate(own);
-        let has_cost = |k: usize| {
-            let term = &problem.terms[k];
-            term.target == Target::Objective || norm_inf(&problem.linear[term.outputs()]) > 0.0
-        };
-        if self.region.simple.terms().any(has_cost) { whole.forward(problem, x) } else { value }
+        Some((x, logits))
     }
 }
 
 impl Evidence {
+    fn new(problem: &Composite<'_>, x: &[f64]) -> Self {
+        let best = (f64::INFINITY, x.to_vec(), Round::new());
+        Self { average: x.to_vec(), gradient: vec![0.0; x.len()], dual: Dual::zero(problem), best }
+    }
+
+    /// Offers the best point and the average.
+    fn offer(&mut self, oracle: &mut Oracle<'_>, gate: &mut Gate, measure: f64, driver: &mut Driver<'_>) -> Result<(), Error> {
+        self.dual.testimony = oracle.testimony(&self.best.2);
+        driver.offer(&self.best.1, &self.dual);
+        let round = oracle.call(&self.average)?;
+        driver.findings.details.oracle_calls += usize::from(!round.is_empty());
+        self.dual.testimony = oracle.testimony(&round);
+        // The driver says whether either was accepted.
+        let _ = gate.offer(driver, &self.average, &self.dual, measure);
+        Ok(())
+    }
+
     /// Gives the latest point and its subgradient this share of the averages.
-    fn add(&mut self, explicit: &Explicit<'_>, x: &[f64], value: f64, share: f64) {
+    fn add(&mut self, explicit: &Explicit<'_>, x: &[f64], value: f64, round: Round, share: f64) {
         super::norms::blend(&mut self.average, share, x);
         super::norms::blend(&mut self.gradient, share, &explicit.gradient);
         explicit.blend_into(&mut self.dual, share);
         if value < self.best.0 {
-            self.best.0 = value;
+            (self.best.0, self.best.2) = (value, round);
             self.best.1.copy_from_slice(x);
         }
     }
