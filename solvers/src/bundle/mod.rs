@@ -4,7 +4,7 @@
 //! The `model` gathers these into the `master` problem, whose multipliers combine the cuts into an ε-subgradient for the
 //! `stopping` test. The methods differ only in how they choose the next point.
 
-mod boxes;
+pub(crate) mod boxes;
 mod curvature;
 mod cuts;
 mod estimate;

@@ -158,11 +158,10 @@ impl<'p> Fixed<'p> {
 
     pub fn solve(mut self, driver: &mut Driver<'_>) -> ControlFlow<()> {
         let (problem, Settings { mu, horizon, .. }) = (self.problem, self.settings);
-        super::set_budget(driver, PATIENCE, self.iteration_cost());
-        horizon.into_iter().for_each(|steps| driver.set_patience(steps));
+        driver.set_patience(horizon.unwrap_or(PATIENCE));
         let constants = self.best_constants();
         let mut centre = super::starting_point(problem, driver);
-        if horizon.is_some() || driver.start.is_none() {
+        if horizon.is_some() {
             let middles = problem.lower.iter().zip(&problem.upper).map(|(lower, upper)| lower.midpoint(*upper));
             let is_free = |j: usize| self.region.simplices.as_ref().is_none_or(|it| it.vertices[j] == 0.0);
             middles

@@ -32,10 +32,10 @@ use std::ops::ControlFlow;
 use subgradient::Subgradient;
 use working_set::WorkingSets;
 
-/// Under `auto`, a method gives way once it has spent this multiple of what the next one is expected to need.
-const FAR_BEHIND: f64 = 1.5;
-/// It always gets this many iterations, since both estimates may be wrong.
-const FAIR_CHANCE: usize = 50;
+/// Under `auto`, a method gives way once it has spent this multiple of what the next one is expected to need...
+const FAR_BEHIND: f64 = 2.0;
+/// ...and this multiple of its own estimate, since either may be wrong.
+const FAIR_CHANCE: f64 = 4.0;
 
 /// What `method` would cost on `problem`, or why it cannot take it.
 pub fn estimate(
@@ -68,9 +68,6 @@ pub fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -
         }
         _ => return Err(Error::unsupported(format!("{method} is not a first-order method"))),
     };
-    if std::env::var("ITER").is_ok() {
-        println!("@iter {}", driver.findings.iterations);
-    } // LAB
     Ok(())
 }
 
@@ -144,10 +141,11 @@ fn natural_sizes(driver: &Driver<'_>) -> Vec<f64> {
     sizes
 }
 
-/// Limits a method whose iterations take this many seconds to its `patience`, or to less if a rival is waiting.
-fn set_budget(driver: &mut Driver<'_>, patience: usize, seconds: f64) {
-    let affordable = driver.rival_seconds.map_or(usize::MAX, |rival| (FAR_BEHIND * rival / seconds) as usize);
-    driver.set_patience(patience.min(affordable.max(FAIR_CHANCE)));
+/// Limits a method to its `patience`, or to less if a rival is waiting. It expects these `iterations`, of so many
+/// `seconds` each.
+fn set_budget(driver: &mut Driver<'_>, patience: usize, iterations: f64, seconds: f64) {
+    let affordable = |rival: f64| (FAR_BEHIND * rival / seconds).max(FAIR_CHANCE * iterations) as usize;
+    driver.set_patience(driver.rival_seconds.map_or(patience, affordable).min(patience));
 }
 
 /// The next of the numbers 1, 1.6, 2.2, … from which Nesterov's momentum comes. Each one's square is their sum so far.

@@ -89,7 +89,8 @@ impl<'p> Region<'p> {
     /// Whether every variable is in a simplex or a box.
     pub fn is_compact(&self) -> bool {
         let is_in_simplex = |j: usize| self.simplices.as_ref().is_some_and(|simplices| simplices.vertices[j] > 0.0);
-        (0..self.problem.variables()).all(|j| is_in_simplex(j) || (self.problem.upper[j] - self.problem.lower[j]).is_finite())
+        (0..self.problem.variables())
+            .all(|j| is_in_simplex(j) || (self.problem.upper[j] - self.problem.lower[j]).is_finite())
     }
 
     /// The relative steps of the variables in the metric that these sizes give.

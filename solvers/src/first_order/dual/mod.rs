@@ -147,12 +147,18 @@ impl<'p> DualSplit<'p> {
         cost::ITERATION + parts + 3.0 * cost::ENTRY * problem.variables() as f64
     }
 
+    /// The iterations to expect. The multipliers of a term are bounded, and the gap falls about as 1/k². Those of
+    /// constraints are not, and each row must hold to the tolerance. Higher differences are as badly conditioned.
+    fn iterations(&self, tolerance: f64) -> f64 {
+        let is_constrained = self.problem.rows.count() > 0 || !self.problem.matrices.is_empty();
+        let mut operators = self.dualised().map(|k| &self.problem.terms[k].argument.operator);
+        let is_stiff = operators.any(|operator| operator.sparse.values.len() > 2 * operator.rows());
+        (if is_constrained || is_stiff { 10.0 } else { 1.5 }) / tolerance.sqrt()
+    }
+
     pub fn estimate(&self, options: &Options) -> Estimate {
         let (problem, work) = (self.problem, Work::of(self.problem));
-        // The multipliers of a term are bounded, and the gap falls about as 1/k². Those of constraints are not, and
-        // each row must hold to the tolerance.
-        let is_constrained = problem.rows.count() > 0 || !problem.matrices.is_empty();
-        let iterations = if is_constrained { 10.0 } else { 1.5 } / options.chosen_tolerance().sqrt();
+        let iterations = self.iterations(options.chosen_tolerance());
         Estimate {
             seconds: cost::SETUP + iterations * self.iteration_cost() + 20.0 * (work.products + work.proxes),
             bytes: 8.0 * (8.0 * work.rows + 8.0 * problem.variables() as f64),
@@ -239,7 +245,7 @@ impl<'p> DualSplit<'p> {
 
     pub fn solve(self, driver: &mut Driver<'_>) -> ControlFlow<()> {
         let problem = self.problem;
-        super::set_budget(driver, PATIENCE, self.iteration_cost());
+        super::set_budget(driver, PATIENCE, self.iterations(driver.tolerance()), self.iteration_cost());
         let momentum = driver.options().first_order.momentum.unwrap_or(Momentum::Restarted);
         let mut primal = Primal::new(&self);
         let (mut parts, are_stencils) = self.ascents(driver, &mut primal.pull);

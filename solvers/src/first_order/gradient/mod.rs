@@ -83,6 +83,22 @@ impl<'p> Split<'p> {
         cost::ITERATION + self.smooth.cost() + self.simple.cost() + 12.0 * cost::ENTRY * self.problem.variables() as f64
     }
 
+    /// The iterations to expect. The condition number is unknown. It is 1 for squares of the variables themselves, and
+    /// tends to be large where operators mix them or a domain's edge is near.
+    fn iterations(&self, tolerance: f64) -> f64 {
+        let terms = || self.smooth.terms().iter();
+        let mixes = |term: &Term<'_>| {
+            !term.argument.operator.is_selection() || matches!(term.function.kind(), Kind::QuadForm(_))
+        };
+        let per_digit = match (terms().any(mixes), terms().any(|term| !term.properties().finite)) {
+            (false, false) => 10.0,
+            (false, true) => 20.0,
+            (true, false) => 60.0,
+            (true, true) => 1000.0,
+        };
+        per_digit * -tolerance.log10()
+    }
+
     pub fn estimate(&mut self, options: &Options) -> Result<Estimate, Refusal> {
         let problem = self.problem;
         let with_domain = self.smooth.terms().iter().find(|term| !term.properties().finite);
@@ -96,19 +112,7 @@ impl<'p> Split<'p> {
         if options.first_order.momentum.is_none() {
             self.simple.follow_subspaces(true);
         }
-        // The condition number is unknown. It is 1 for squares of the variables themselves, and tends to be large
-        // where operators mix them or a domain's edge is near.
-        let mixes =
-            self.smooth.terms().iter().any(|term| {
-                !term.argument.operator.is_selection() || matches!(term.function.kind(), Kind::QuadForm(_))
-            });
-        let per_digit = match (mixes, with_domain.is_some()) {
-            (false, false) => 15.0,
-            (false, true) => 30.0,
-            (true, false) => 100.0,
-            (true, true) => 1000.0,
-        };
-        let iterations = per_digit * -options.chosen_tolerance().log10();
+        let iterations = self.iterations(options.chosen_tolerance());
         let rows: usize = problem.operators().map(|operator| operator.rows()).sum();
         Ok(Estimate {
             seconds: cost::SETUP + (iterations + 20.0) * self.iteration_cost(),
@@ -120,7 +124,7 @@ impl<'p> Split<'p> {
     /// Begins at x, or else at the driver's start.
     pub fn solve(mut self, x: Option<Vec<f64>>, driver: &mut Driver<'_>) -> ControlFlow<()> {
         let problem = self.problem;
-        super::set_budget(driver, PATIENCE, self.iteration_cost());
+        super::set_budget(driver, PATIENCE, self.iterations(driver.tolerance()), self.iteration_cost());
         let x = x.unwrap_or_else(|| super::starting_point(problem, driver));
         let Some(start) = self.start(x).or_else(|| self.own_start()) else {
             return ControlFlow::Break(());

@@ -286,8 +286,11 @@ impl<'p> Piece<'p> {
         self.scratch = z;
     }
 
-    /// Writes the subgradient that the latest prox found. Where a bound then moved the variable, any will do.
+    /// Writes the subgradient that the latest prox found, if there was one. Where a bound then moved the variable, any will do.
     pub fn write(&self, y: &mut [f64], x: &[f64], steps: &[f64]) {
+        if self.after.is_empty() {
+            return;
+        }
         let entrywise = self.term.filter(|_| self.width == 1);
         if let Some(term) = entrywise {
             let z: Vec<f64> = Self::argument(&self.columns, &self.scales, self.offset, x).collect();

@@ -28,19 +28,26 @@ use std::ops::ControlFlow;
 
 /// The iteration limit when the user sets none.
 const PATIENCE: usize = 200_000;
+/// The usual iterations to 1e-3, and the power of the tolerance by which they grow: without constraints, and with.
+const ITERATIONS: [(f64, f64); 2] = [(80.0, 0.45), (500.0, 0.5)];
 
 fn iteration_cost(problem: &Composite<'_>) -> f64 {
     let (work, remembered) = (Work::of(problem), inner::memory_length(problem) * problem.columns());
     cost::ITERATION + work.products + 3.0 * work.proxes + cost::ENTRY * (20.0 * work.rows + 4.0 * remembered as f64)
 }
 
+/// Without constraints the centres settle fast at first. High accuracy needs the active set, which takes long.
+fn iterations(problem: &Composite<'_>, tolerance: f64) -> f64 {
+    let is_free = !is_constrained(problem) && problem.columns() == problem.variables();
+    let (first, exponent) = if is_free { ITERATIONS[0] } else { ITERATIONS[1] };
+    first * (1e-3 / tolerance).max(1.0).powf(exponent)
+}
+
 pub(super) fn estimate(problem: &Composite<'_>, options: &Options) -> Result<Estimate, Refusal> {
     super::refuse_black_boxes(problem)?;
     let (work, remembered) = (Work::of(problem), inner::memory_length(problem));
     let (rows, columns) = (work.rows, problem.columns() as f64);
-    // Without constraints the centres settle fast at first. High accuracy needs the active set, which takes long.
-    let is_free = problem.rows.count() == 0 && problem.matrices.is_empty() && problem.columns() == problem.variables();
-    let iterations = if is_free { 100.0 } else { 500.0 } * (1e-3 / options.chosen_tolerance()).max(1.0).powf(0.6);
+    let iterations = iterations(problem, options.chosen_tolerance());
     Ok(Estimate {
         seconds: cost::SETUP + (iterations + 20.0) * iteration_cost(problem),
         bytes: 8.0 * (12.0 * rows + (2.0 * remembered as f64 + 16.0) * columns),
@@ -49,7 +56,7 @@ pub(super) fn estimate(problem: &Composite<'_>, options: &Options) -> Result<Est
 }
 
 pub(super) fn solve(problem: &Composite<'_>, driver: &mut Driver<'_>) -> ControlFlow<()> {
-    super::set_budget(driver, PATIENCE, iteration_cost(problem));
+    super::set_budget(driver, PATIENCE, iterations(problem, driver.tolerance()), iteration_cost(problem));
     let mut model = Smoothed::new(problem, driver);
     let (mut gate, mut dual) = (Gate::new(driver), Dual::zero(problem));
     let (mut rounds, mut watch) = (Rounds::new(&model), Watch::new(problem, driver));

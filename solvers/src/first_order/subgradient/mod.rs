@@ -104,7 +104,7 @@ impl<'p> Subgradient<'p> {
 
     pub fn solve(mut self, driver: &mut Driver<'_>) -> Result<(), Error> {
         let (problem, n) = (self.problem, self.problem.variables());
-        super::set_budget(driver, PATIENCE, self.iteration_cost());
+        driver.set_patience(PATIENCE);
         let has_boxes = problem.terms.iter().any(|term| term.is_opaque());
         driver.findings.details.bundle.unproven = has_boxes && !self.region.is_compact();
         let natural = self.region.steps(&super::natural_sizes(driver));
@@ -188,7 +188,13 @@ impl Evidence {
     }
 
     /// Offers the best point and the average.
-    fn offer(&mut self, oracle: &mut Oracle<'_>, gate: &mut Gate, measure: f64, driver: &mut Driver<'_>) -> Result<(), Error> {
+    fn offer(
+        &mut self,
+        oracle: &mut Oracle<'_>,
+        gate: &mut Gate,
+        measure: f64,
+        driver: &mut Driver<'_>,
+    ) -> Result<(), Error> {
         self.dual.testimony = oracle.testimony(&self.best.2);
         driver.offer(&self.best.1, &self.dual);
         let round = oracle.call(&self.average)?;

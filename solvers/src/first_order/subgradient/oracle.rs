@@ -1,6 +1,6 @@
 //! The value and a subgradient of everything that is not projected on, black boxes included.
 
-use crate::bundle::Boxes;
+use crate::bundle::boxes::Boxes;
 use crate::first_order::explicit::Explicit;
 use crate::first_order::region::Region;
 use fenchel_core::Error;

@@ -38,7 +38,7 @@ const ROOM: usize = 1 << 20;
 /// Sparse columns are kept as they are in a set larger than this, and than this many times their length.
 const COLUMNS: (usize, usize) = (300, 8);
 /// Coordinate descent on them takes about this share of the accelerated method's time.
-const SPARSE_SHARE: f64 = 0.3;
+const SPARSE_SHARE: f64 = 0.25;
 /// With this many rows for each variable, the diagonal is a fair first guess at the Hessian.
 const TALL: usize = 4;
 /// A Hessian that costs fewer gradients than this is always found.
