@@ -99,6 +99,38 @@ fn an_objective_that_grows_slowly_is_unbounded_too() {
 }
 
 #[test]
+fn a_far_solution_at_the_end_of_a_chain_is_not_mistaken_for_none() {
+    let far = 3f64.powi(19);
+    let rising = model! { var x[20] >= 0; minimize x[19]; subject to { x[0] >= 1; x[1..] >= 3 * x[..19]; } }.unwrap();
+    let capped = model! { var x[20] >= 0; maximize x[19]; subject to { x[0] <= 1; x[1..] <= 3 * x[..19]; } }.unwrap();
+    for (options, tolerance) in general_methods() {
+        let options = options.iteration_limit(2000);
+        let values = [rising.solve_with(&options).map(|s| s.value()), capped.solve_with(&options).map(|s| s.value())];
+        for value in values {
+            match value {
+                Err(Error::NotConverged { .. }) => {}
+                value => assert_close(value.unwrap(), far, 10.0 * tolerance),
+            }
+        }
+    }
+}
+
+#[test]
+fn nearly_dependent_columns_do_not_pass_a_poor_fit() {
+    let (t, noise) = (DVector::from_fn(40, |i, _| 1990.0 + i as f64), Random::new(0).vector(40));
+    let b = t.map(|t| 0.03 * (t - 2010.0).powi(2)) + noise;
+    let fit = |t: &DVector<f64>| model! { var c[3]; minimize norm_inf(c[0] + c[1] * t + c[2] * t^2 - b); }.unwrap();
+    let optimum = fit(&t.add_scalar(-2010.0)).solve().unwrap().value();
+    assert_close(fit(&t).solve().unwrap().value(), optimum, 1e-5);
+    for (options, tolerance) in general_methods() {
+        match fit(&t).solve_with(options.iteration_limit(2000)) {
+            Err(Error::NotConverged { .. }) => {}
+            solution => assert_close(solution.unwrap().value(), optimum, 10.0 * tolerance),
+        }
+    }
+}
+
+#[test]
 fn a_limit_gives_not_converged_or_the_best_point() {
     let mut random = Random::new(0);
     let (a, b) = (random.matrix(60, 12), random.vector(60));

@@ -3,8 +3,10 @@
 //! A point is optimal when its constraint violation, its duality gap and the residual of its multipliers are all
 //! small, each relative to its own terms. [`Assessment`] defines the three.
 
+mod conditioning;
 mod lagrangian;
 mod optimality;
+mod peeling;
 mod rays;
 mod scale;
 

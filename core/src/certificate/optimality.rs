@@ -2,6 +2,7 @@
 //!
 //! The gap is summed from parts that each vanish at an optimum, not found as the difference of two large numbers.
 
+use super::conditioning::hidden_gap;
 use super::lagrangian::{Lagrangian, indefiniteness};
 use super::{Assessment, Candidate, Certificate, magnitudes, reach, relative, worse};
 use crate::composite::{Dual, Evaluation, Target};
@@ -16,6 +17,8 @@ const FLOOR_SHARE: f64 = 1e-2;
 const ROUNDING_SHARE: f64 = 1e-7;
 /// A bound this many natural sizes away counts as absent, or it would magnify rounding in the residual into the gap.
 const FAR: f64 = 1e3;
+/// A residual this small hides nothing that a factorisation in double precision could find.
+const NEAR_ROUNDING: f64 = 1e-11;
 
 fn floor(natural: f64) -> f64 {
     (FLOOR_SHARE * natural).min(1.0).max(ROUNDING_SHARE * natural)
@@ -226,6 +229,10 @@ impl<'c, 'a> Trial<'c, 'a> {
         assessment.bound = value - (slack + at_bounds.max(at_far_bounds) + violated.sum + drift.size());
         assessment.gap = worse(relative(gap, assessment.scale), 0.0);
         assessment.residual = self.residual(lagrangian, &rest, assessment.scale);
+        if assessment.residual > NEAR_ROUNDING && assessment.error() <= self.certificate.tolerance {
+            let hidden = hidden_gap(self.certificate.problem, &self.point, &lagrangian.dual, &rest);
+            assessment.residual = worse(assessment.residual, relative(hidden, assessment.scale));
+        }
     }
 
     /// The natural size of variable j, whatever its own bounds.

@@ -1,6 +1,7 @@
 //! The proofs that a model is infeasible, and that its objective falls for ever along a ray.
 
 use super::lagrangian::{Lagrangian, indefiniteness};
+use super::peeling::{Sums, peel};
 use super::{Certificate, reach, relative, worse};
 use crate::composite::{Dual, Target};
 use crate::function::Kind;
@@ -17,6 +18,23 @@ impl Certificate<'_> {
     /// The repaired multipliers, if they make the Lagrangian of the zero objective positive wherever a feasible point
     /// could be (Farkas's lemma).
     pub fn prove_infeasible(&self, dual: &Dual) -> Option<Dual> {
+        let (problem, sparse) = (self.problem, &self.problem.rows.operator.sparse);
+        let (Lagrangian { mut dual, residual, .. }, sizes) = self.check_proof(dual)?;
+        let is_unabsorbed = |j: usize, r: f64| {
+            if r > 0.0 { problem.lower.get(j) } else { problem.upper.get(j) }.is_some_and(|bound| bound.is_infinite())
+        };
+        let dense = &problem.rows.operator.dense;
+        let is_plain = |i: usize| {
+            sparse.row(i).all(|(j, _)| j < problem.variables()) && !dense.iter().any(|block| block.rows.contains(&i))
+        };
+        match peel(&mut dual.rows, sparse, Sums { values: residual, sizes }, is_unabsorbed, is_plain) {
+            true => self.check_proof(&dual).map(|(lagrangian, _)| lagrangian.dual),
+            false => Some(dual),
+        }
+    }
+
+    /// The Lagrangian and the sizes of its residual's terms, if it is positive far beyond the natural sizes.
+    fn check_proof(&self, dual: &Dual) -> Option<(Lagrangian, Vec<f64>)> {
         let problem = self.problem;
         let lagrangian = Lagrangian::new(problem, dual, 0.0)?;
         let (mut margin, mut size) = (0.0, 0.0);
@@ -41,12 +59,28 @@ impl Certificate<'_> {
                 _ => doubt += r.abs() * typical[j],
             }
         }
-        (margin > MARGIN * size && doubt <= REACH * margin).then_some(lagrangian.dual)
+        (margin > MARGIN * size && doubt <= REACH * margin).then_some((lagrangian, own))
     }
 
     /// The direction, kept within the bounds' recession cone, if the objective falls along it while the constraints
     /// and domains keep holding.
     pub fn prove_ray(&self, direction: &[f64]) -> Option<Vec<f64>> {
+        let (problem, rows) = (self.problem, &self.problem.rows);
+        let mut d = self.check_ray(direction)?;
+        let mut sums = Sums { values: vec![0.0; rows.count()], sizes: reach(&rows.operator, &d) };
+        rows.operator.add_product(&mut sums.values, &d);
+        let is_blocked = |i: usize, step: f64| if step > 0.0 { rows.upper[i] } else { rows.lower[i] }.is_finite();
+        let dense = &rows.operator.dense;
+        let is_plain = |j: usize| j < problem.variables() && !dense.iter().any(|block| block.columns.contains(&j));
+        if peel(&mut d, &rows.operator.sparse.transpose(), sums, is_blocked, is_plain) {
+            d = self.check_ray(&d[..problem.variables()])?;
+        }
+        d.truncate(problem.variables());
+        Some(d)
+    }
+
+    /// The direction of every column, if it is a ray to within the natural sizes.
+    fn check_ray(&self, direction: &[f64]) -> Option<Vec<f64>> {
         let problem = self.problem;
         let length = norm_inf(direction);
         if direction.len() != problem.variables() || !(length > 0.0 && length.is_finite()) {
@@ -101,7 +135,6 @@ impl Certificate<'_> {
         size += sum_pairs(&problem.linear, &d, |c, d| (c * d).abs());
         // The fall is measured against the most that one column of the ray's size could bring.
         let steepest = problem.linear.iter().zip(&typical).fold(size, |most, (c, size)| most.max(c.abs() * size));
-        d.truncate(problem.variables());
         let falls = -slope > MARGIN * steepest && violation <= REACH * -slope / steepest;
         // A convex function whose slope at infinity is not positive never rises, so the rest cannot undo a slow fall.
         let creeps = slope <= ROUNDING * size && slow_fall > REACH.sqrt() && violation <= REACH * slow_fall;

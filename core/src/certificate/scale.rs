@@ -97,7 +97,9 @@ impl Scale {
     pub(super) fn typical(&self, problem: &Composite<'_>, v: &[f64]) -> Vec<f64> {
         // Without offsets the model has no size of its own, and the unit is as good as any.
         let least = if self.from_data > 0.0 { self.from_data } else { 1.0 };
-        let mut typical = self.proportional(v, least);
+        // An output may be the square or the exponential of its argument, so its size says nothing of the others'.
+        let mut typical = self.proportional(&v[..v.len().min(problem.variables())], least);
+        typical.iter_mut().zip(v).for_each(|(size, v)| *size = size.max(v.abs()));
         for ((size, lower), upper) in typical.iter_mut().zip(&problem.lower).zip(&problem.upper) {
             *size = size.min(lower.abs().max(upper.abs()));
         }
