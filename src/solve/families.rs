@@ -6,7 +6,11 @@ use fenchel_core::plan::{Estimate, Ranking, Refusal};
 use fenchel_core::{Error, Method, Options};
 use fenchel_solvers::{barrier, bundle, first_order, newton};
 
-#[derive(PartialEq)]
+/// Only to find out what the barrier method would cost, its system must be ordered. Past this many sparse entries, that
+/// can take longer than another method's whole solve.
+const QUICKLY_ORDERED: usize = 100_000;
+const ORDERING_SECONDS_PER_ENTRY: f64 = 1e-6;
+
 enum Family {
     Barrier,
     Newton,
@@ -33,7 +37,9 @@ pub(super) fn allows_presolve(method: Method) -> bool {
 
 /// The methods that the options allow, fastest first.
 pub(super) fn rank(problem: &Composite<'_>, options: &Options, workspace: &mut Workspace) -> Ranking {
-    Ranking::new(options, barrier::least_seconds(problem), &mut |method| estimate(method, problem, options, workspace))
+    let entries: usize = problem.operators().map(|operator| operator.sparse.values.len()).sum();
+    let ordering = ORDERING_SECONDS_PER_ENTRY * entries.saturating_sub(QUICKLY_ORDERED) as f64;
+    Ranking::new(options, barrier::least_seconds(problem) + ordering, &mut |method| estimate(method, problem, options, workspace))
 }
 
 pub(super) fn estimate(

@@ -105,11 +105,13 @@ impl Search {
         options: &Options,
         driver: &mut Driver<'_>,
     ) -> Result<(), Error> {
-        while let Some(choice) =
-            ranking.advance(&mut |m| families::estimate(m, problem, options, &mut driver.workspace))
-        {
+        let mut gave_way = None;
+        loop {
+            let mut estimate = |method| families::estimate(method, problem, options, &mut driver.workspace);
+            let Some(choice) = ranking.advance(gave_way, &mut estimate) else { return Ok(()) };
             log::debug!("running {}, which is expected to take {:.1e} s", choice.method, choice.seconds);
             self.methods.push(choice.method);
+            self.methods.dedup();
             self.seconds += choice.seconds;
             driver.begin(choice.method);
             driver.rival_seconds = choice.rival_seconds;
@@ -122,11 +124,11 @@ impl Search {
                 driver.findings.ray = verdict::simplest_ray(&Certificate::new(problem, tolerance), &best.x);
             }
             if driver.findings.is_conclusive(tolerance) || driver.findings.is_cut_short(options) {
-                break;
+                return Ok(());
             }
+            gave_way = Some(choice).filter(|_| driver.findings.limit.is_some());
             driver.start = driver.findings.start().or(driver.start.take());
         }
-        Ok(())
     }
 }
 

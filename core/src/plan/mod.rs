@@ -38,7 +38,7 @@ pub type Estimator<'e> = &'e mut dyn FnMut(Method) -> Result<Estimate, Refusal>;
 #[derive(Clone, Debug)]
 enum Standing {
     Eligible(Estimate),
-    /// Not analysed, because it takes at least this many seconds and another method takes fewer.
+    /// Not analysed, because it should take at least this many seconds and another method takes fewer.
     Deferred(f64),
     TooLarge(Estimate),
     Refused(Refusal),
@@ -118,9 +118,15 @@ impl Ranking {
         }
     }
 
-    /// Takes the fastest method that is left and worth trying.
-    pub fn advance(&mut self, estimate: Estimator<'_>) -> Option<Choice> {
+    /// Takes the fastest method that is left and worth trying. A method that `gave_way` to a rival goes on instead, if
+    /// the rival's analysis shows it to be much slower than was thought.
+    pub fn advance(&mut self, gave_way: Option<Choice>, estimate: Estimator<'_>) -> Option<Choice> {
         self.settle(estimate);
+        let rival_seconds = self.seconds().ok();
+        let is_misled = |told: f64| rival_seconds.is_none_or(|seconds| seconds > 2.0 * told);
+        if let Some(choice) = gave_way.filter(|choice| choice.rival_seconds.is_some_and(is_misled)) {
+            return Some(Choice { rival_seconds, ..choice });
+        }
         let seconds = self.seconds().ok()?;
         let method = self.standings.remove(0).0;
         let hopeless = (HOPELESS_RATIO * *self.first_seconds.get_or_insert(seconds)).max(HOPELESS_SECONDS);

@@ -61,7 +61,7 @@ pub(super) fn objections(ranking: &Ranking) -> String {
 fn reason(standing: &Standing, ranking: &Ranking) -> String {
     match standing {
         Standing::Eligible(estimate) => format!("slower, at about {} ({})", time(estimate.seconds), estimate.approach),
-        Standing::Deferred(seconds) => format!("slower, at no less than {}", time(*seconds)),
+        Standing::Deferred(seconds) => format!("slower, at about {} or more", time(*seconds)),
         Standing::TooLarge(estimate) => {
             format!("it needs about {}, and `memory_limit` is {}", memory(estimate.bytes), memory(ranking.memory_limit))
         }
