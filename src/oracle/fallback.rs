@@ -2,7 +2,7 @@
 
 use super::Oracle;
 use crate::solve::{plan, solve};
-use crate::{Error, Options};
+use crate::{Error, Method, Options};
 use fenchel_core::atoms;
 use fenchel_core::certificate::Candidate;
 use fenchel_core::composite::{Composite, Target, Term};
@@ -10,10 +10,16 @@ use fenchel_core::function::Kind;
 use fenchel_core::operator::{Affine, Csr};
 use fenchel_core::options::DEFAULT_TOLERANCE;
 use fenchel_core::site::Site;
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
-/// The gap that a solve aims for. A prox is only as accurate as the square root of it.
-const AIM: f64 = 1e-11;
+/// The gap that the solve of a prox aims for. The prox is only as accurate as the square root of it.
+const PROX_AIM: f64 = 1e-11;
+/// The same for a conjugate. A smaller one would call a slope unbounded that counts as inside the domain.
+const CONJUGATE_AIM: f64 = 1e-9;
+/// A first-order method that is short of its aim after this many iterations would take very many more.
+const PATIENCE: usize = 2000;
+/// The barrier method is the surest to reach such a gap, so it is taken whenever it is this quick.
+const BRIEF: Duration = Duration::from_millis(20);
 
 /// The problem of minimising f(y) + ‖y − v‖²/2t.
 pub(crate) fn with_distance<'a>(problem: &Composite<'a>, v: &[f64], t: f64) -> Composite<'a> {
@@ -30,27 +36,31 @@ impl Oracle<'_> {
     pub(super) fn solve_prox(&self, v: &[f64], t: f64) -> Result<Vec<f64>, Error> {
         // A constant would only loosen the relative gap.
         let problem = Composite { constant: 0.0, ..with_distance(self.problem(), v, t) };
-        self.solve(&problem).map(|found| found.x)
+        self.solve(&problem, PROX_AIM).map(|found| found.x)
     }
 
     pub(super) fn solve_conjugate(&self, s: &[f64]) -> Result<f64, Error> {
         let mut problem = Composite { constant: 0.0, ..self.problem().clone() };
         problem.linear.iter_mut().zip(s).for_each(|(c, s)| *c -= s);
-        match self.solve(&problem) {
+        match self.solve(&problem, CONJUGATE_AIM) {
             Ok(found) => Ok(-found.assessment.value - self.problem().constant),
             Err(Error::Unbounded { .. }) => Ok(f64::INFINITY),
             Err(error) => Err(error),
         }
     }
 
-    /// Lets the best method go as far towards [`AIM`] as it can. If that is short of the usual tolerance, all may try.
-    fn solve(&self, problem: &Composite<'_>) -> Result<Candidate, Error> {
+    /// Lets the best method go as far towards the aim as it can. If that is short of the usual tolerance, all may try.
+    fn solve(&self, problem: &Composite<'_>, aim: f64) -> Result<Candidate, Error> {
         if let Some(options) = &self.options {
             return solve(problem, options);
         }
-        let options = Options::new().tolerance(AIM).best_effort(true);
-        let is_exact = problem.terms.iter().all(|term| !term.is_opaque());
-        if let Some(method) = is_exact.then(|| plan(problem, &options).method()).flatten() {
+        let options = Options::new().tolerance(aim).iteration_limit(PATIENCE).best_effort(true);
+        let method = match plan(problem, &options.clone().method(Method::Barrier)).expected_time() {
+            Some(time) if time <= BRIEF => Some(Method::Barrier),
+            _ if problem.terms.iter().any(Term::is_opaque) => None,
+            _ => plan(problem, &options).method(),
+        };
+        if let Some(method) = method {
             match solve(problem, &options.method(method)) {
                 Ok(found) if found.assessment.error() <= DEFAULT_TOLERANCE => return Ok(found),
                 Err(error @ Error::Unbounded { .. }) => return Err(error),

@@ -7,7 +7,7 @@ use fenchel_core::function::Kind::{self, *};
 use fenchel_core::operator::{Csr, DenseBlock, Operator};
 use std::sync::Arc;
 
-const SEEDS: u64 = 2;
+const SEEDS: u64 = 3;
 
 fn check_all(kinds: impl IntoIterator<Item = (Kind, usize)>) {
     let mut failures = Vec::new();
@@ -96,6 +96,24 @@ fn projections_on_epigraphs_and_sublevel_sets() {
             for ((given, nearest), (_, other)) in pairs.iter().flat_map(|a| pairs.iter().map(move |b| (a, b))) {
                 assert!((given - nearest).dot(&(other - nearest)) <= 1e-10, "{kind:?}");
             }
+        }
+    }
+}
+
+/// The prox y of a power solves y + tg′(y) = z. A relative change of 1e-12 in y must cross the root.
+#[test]
+fn the_prox_of_a_power_has_full_relative_precision() {
+    let mut random = Random::new(5);
+    for p in [-20.0, -1.0, -0.05, 0.02, 0.5, 0.95, 1.05, 1.5, 2.5, 3.0, 30.0] {
+        let function = atoms::function(&Power(p)).unwrap();
+        for _ in 0..2000 {
+            let mut size = || 10f64.powf(12.0 * random.uniform() - 6.0);
+            let (z, step) = (size() - if p < 1.0 { size() } else { 0.0 }, size());
+            let (mut y, mut slopes) = ([z], [0.0; 2]);
+            function.prox(&mut y, &[step]);
+            let sides = [1.0 - 1e-12, 1.0 + 1e-12].map(|factor| factor * y[0]);
+            function.subgradients(&sides, &[step; 2], &mut slopes);
+            assert!(sides[0] + slopes[0] <= z && z <= sides[1] + slopes[1], "{p}, {z}, {step}");
         }
     }
 }

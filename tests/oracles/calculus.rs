@@ -56,6 +56,9 @@ fn orthogonal_composition() {
     let s = random.definite(3);
     follows(oracle! { var X[3, 3] in symmetric; dot(s, X) - log_det(X) }, &[OrthogonalComposition, LinearTerm]);
     follows(oracle! { var X[3, 3] in symmetric; lambda_max(2 * X - s) }, &[OrthogonalComposition]);
+    let s = s.symmetric_part();
+    follows(oracle! { var X[3, 3] in symmetric; norm_nuc(X - s) }, &[OrthogonalComposition]);
+    follows(oracle! { var X[3, 3] in symmetric; dot(abs(s), abs(X)) }, &[OrthogonalComposition]);
 }
 
 #[test]
@@ -133,6 +136,52 @@ fn solves_meet_fenchel_young() {
     let f = oracle! { var x[3]; norm1(a * x - b) }.unwrap();
     assert_eq!(f.conjugate(&[100.0, 0.0, 0.0]).unwrap(), f64::INFINITY);
     assert_eq!(f.prox_route().to_string(), "a solve, since no rule covers `norm1(a * x - b)`");
+}
+
+/// Far from the origin, a subgradient of a norm of Ax − b is on the edge of the conjugate's domain.
+#[test]
+fn a_solve_finds_the_edge_of_the_conjugates_domain() {
+    let mut random = Random::new(8);
+    for _ in 0..5 {
+        let (a, b, shift) = (random.matrix(6, 4), random.vector(6), random.matrix(2, 2));
+        let functions = [
+            oracle! { var x[4]; norm1(a * x - b) },
+            oracle! { var x[4]; norm2(a * x) },
+            oracle! { var x[4]; norm_inf(a * x - b) },
+            oracle! { var x[4]; norm_nuc(shift * reshape(x, 2, 2)) },
+        ];
+        for f in functions.map(Result::unwrap) {
+            let x = random.vector(4) * 1e3;
+            let s = f.subgradient(x.as_slice()).unwrap();
+            let conjugate = |factor: f64| f.conjugate((&s * factor).as_slice()).unwrap();
+            assert_close(conjugate(1.0 + 1e-10), s.dot(&x) - f.value(x.as_slice()).unwrap(), 1e-5);
+            assert_eq!(conjugate(1.0 + 1e-4), f64::INFINITY, "{f}");
+        }
+    }
+}
+
+#[test]
+fn a_black_box_takes_a_solve() {
+    let square = |x: &[f64], slope: &mut [f64]| {
+        slope[0] = 2.0 * x[0];
+        x[0] * x[0]
+    };
+    let f = oracle! { var x[1]; black_box(square, x) + norm1(x) }.unwrap();
+    assert_eq!((f.value(&[2.0]).unwrap(), f.subgradient(&[2.0]).unwrap()[0]), (6.0, 5.0));
+    assert_close(f.prox(&[4.0], 1.0).unwrap()[0], 1.0, 1e-2);
+    assert!(matches!(f.smoothed(1.0), Err(Error::Unsupported { .. })) && !f.conjugate_route().is_closed_form());
+}
+
+#[test]
+fn a_function_of_no_variables() {
+    let (n, none): (usize, [f64; 0]) = (0, []);
+    let f = oracle! { var x[n]; norm1(x) + 2 }.unwrap();
+    assert_eq!(
+        (f.value(&none).unwrap(), f.conjugate(&none).unwrap(), f.prox(&none, 1.0).unwrap().len()),
+        (2.0, -2.0, 0)
+    );
+    let g = f.smoothed(1.0).unwrap();
+    assert_eq!((g.value(&none).unwrap(), g.lipschitz(), g.max_error()), (2.0, 0.0, 0.0), "{f}");
 }
 
 #[test]

@@ -24,7 +24,6 @@ pub use perspective::Perspective;
 pub use scalar::{Interval, Scalar};
 pub use set::Set;
 pub use smoothed::{ProxFunction, SmoothedAtom};
-pub(crate) use spectral::symmetrise;
 pub use vector::Vector;
 
 use crate::function::{Function, Kind};

@@ -22,7 +22,7 @@ pub(super) enum Spectrum {
 }
 
 /// Replaces a square matrix by its symmetric part.
-pub(crate) fn symmetrise(z: &mut [f64]) {
+pub(super) fn symmetrise(z: &mut [f64]) {
     let n = z.len().isqrt();
     for j in 0..n {
         (j + 1..n).for_each(|i| z[i + j * n] = 0.5 * z[i + j * n] + 0.5 * z[j + i * n]);

@@ -14,6 +14,8 @@ pub(super) fn raise(y: f64, p: f64) -> f64 {
         0.5 => y.sqrt(),
         -0.5 => 1.0 / y.sqrt(),
         1.5 => y * y.sqrt(),
+        -1.0 => 1.0 / y,
+        2.0 => y * y,
         _ if p == p as i8 as f64 && p.abs() <= 8.0 => y.powi(p as i32),
         _ => y.powf(p),
     }
@@ -22,7 +24,7 @@ pub(super) fn raise(y: f64, p: f64) -> f64 {
 /// The y ≥ 0 with y + cyᵠ = z for q > 0, or with y − cyᵠ = z for q < 0, where c ≥ 0.
 ///
 /// With the positive terms on each side, the logarithm of the ratio of the sides is convex or concave in ln y. So
-/// Newton's method in ln y converges monotonically from the point where two of the three terms balance.
+/// Newton's method in ln y converges from the point where two of the three terms balance.
 pub fn power_equation(z: f64, c: f64, q: f64) -> f64 {
     if c == 0.0 || (q > 0.0 && z <= 0.0) {
         return z.max(0.0);
@@ -45,11 +47,12 @@ pub fn power_equation(z: f64, c: f64, q: f64) -> f64 {
         let term = c * raise(y, q);
         let (left, right) = if q > 0.0 { (y + term, z) } else { (y + (-z).max(0.0), term + z.max(0.0)) };
         let slope = y / left + q.abs() * term / if q > 0.0 { left } else { right };
-        let step = (left / right).ln() / slope;
+        // The sides are within a factor of 2, where Padé's approximations of ln and exp serve as well as the functions.
+        let step = 2.0 * ((left - right) / (left + right)) / slope;
         if !step.is_finite() {
             break;
         }
-        y *= (-step).exp();
+        y *= if step.abs() < 0.5 { (2.0 - step) / (2.0 + step) } else { (-step).exp() };
         if step.abs() * q.abs().max(1.0) < 1e-9 {
             break;
         }

@@ -1,14 +1,15 @@
 //! A term Σ wⱼ g(Aⱼx + bⱼ) with AⱼAⱼᵀ = αⱼI, whose blocks are orthogonal to each other and to every other part.
 //!
 //! With z = Av + b, its prox is v + Σ Aⱼᵀ(prox(zⱼ) − zⱼ)/αⱼ, with the steps tαⱼwⱼ. Its conjugate is finite only at
-//! s = Aᵀu, where it is Σ wⱼ g*(uⱼ/wⱼ) − ⟨b, u⟩. A function of eigenvalues needs AAᵀ = αI only on symmetric matrices.
+//! s = Aᵀu, where it is Σ wⱼ g*(uⱼ/wⱼ) − ⟨b, u⟩. A function of a symmetric matrix needs AAᵀ = αI only on those.
 
 use super::{Base, Purpose, Rule, damped};
 use crate::atoms::numerics::{noise, scratch};
-use crate::atoms::symmetrise;
 use crate::composite::Term;
 use crate::function::Kind;
+use crate::operator::Affine;
 use crate::oracle::run::{Chunk, Run, combine};
+use fenchel_linalg::dense::mirror_lower;
 use fenchel_linalg::vector::{self, dot};
 
 /// AAᵀ may differ from a multiple of the identity by this share: the rounding of a computed orthogonal matrix.
@@ -193,17 +194,37 @@ fn norms(terms: &[Term<'_>], variables: usize) -> Option<Vec<Vec<f64>>> {
     Some(norms)
 }
 
-/// Random entries between 1 and 2 in magnitude, which are symmetric where the atom sees only the symmetric part.
+/// Random entries between 1 and 2 in magnitude, which are symmetric where every move of the prox is.
 fn probe(term: &Term<'_>, state: &mut u64) -> Vec<f64> {
     use Kind::*;
     let mut probe: Vec<f64> = (0..term.argument.rows()).map(|_| noise(state)).map(|r| r + r.signum()).collect();
-    if matches!(term.function.kind(), LambdaMax | LambdaSumLargest(_) | NegLogDet | TraceInverse) || is_cone(term) {
-        probe.chunks_exact_mut(term.width()).for_each(symmetrise);
-    }
+    let of_eigenvalues = matches!(term.function.kind(), LambdaMax | LambdaSumLargest(_) | NegLogDet | TraceInverse);
+    let size = match () {
+        () if of_eigenvalues || std::ptr::addr_eq(&*term.function, &**super::analysis::SEMIDEFINITE) => term.width(),
+        () if is_symmetric(term) => probe.len(),
+        () => return probe,
+    };
+    probe.chunks_exact_mut(size).for_each(|matrix| mirror_lower(matrix, size.isqrt()));
     probe
 }
 
-/// Whether the term stands for a declaration `in psd`.
-fn is_cone(term: &Term<'_>) -> bool {
-    std::ptr::addr_eq(&*term.function, &**super::analysis::SEMIDEFINITE)
+/// Whether the whole argument is a symmetric matrix, and the atom has the same value at a matrix and its transpose.
+fn is_symmetric(term: &Term<'_>) -> bool {
+    use Kind::*;
+    let (Affine { operator, offset }, n) = (&*term.argument, term.argument.rows().isqrt());
+    let is_invariant = match term.function.kind() {
+        _ if term.width() == 1 => true,
+        SigmaMax(rows) | NuclearNorm(rows) => rows == n && term.blocks() == 1,
+        Max | Norm2 | NormInf | Norm(_) | LogSumExp | SumLargest(_) => term.blocks() == 1,
+        _ => false,
+    };
+    let mirrors = |i: usize| {
+        let (j, weight) = (i / n + i % n * n, |row: usize| term.weights[row / term.width()]);
+        offset[i] == offset[j] && weight(i) == weight(j) && operator.sparse.row(i).eq(operator.sparse.row(j))
+    };
+    is_invariant
+        && n * n == offset.len()
+        && operator.dense.is_empty()
+        && !operator.is_selection()
+        && (0..n * n).all(mirrors)
 }
