@@ -1,4 +1,4 @@
-//! A tenth of some measurements are wildly wrong, and the loss that suits them is not built in. How do we add it?
+//! The last of some measurements are wildly wrong, and the loss that suits them is not built in. How do we add it?
 //!
 //! The pseudo-Huber loss δ²(√(1 + z²/δ²) − 1) is z²/2 near zero and grows only linearly beyond δ. One small trait makes
 //! it an atom, with the same standing as `abs` or `exp`.

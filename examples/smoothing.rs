@@ -19,7 +19,7 @@ fn main() -> Outcome {
 fn three_ways() -> Outcome {
     let (f, mu) = (oracle! { var x; abs(x) }?, 0.5);
     println!("{f}\n");
-    let grid = || (-100..=100).map(|k| f64::from(k) / 50.0);
+    let grid = || (-100..=60).map(|k| f64::from(k) / 50.0);
     let mut chart =
         Chart::new("Three ways to smooth |x|, with μ = 0.5", "x", "value").line("", grid().map(|x| (x, x.abs())));
     for (name, prox_function) in [
