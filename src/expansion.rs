@@ -29,6 +29,17 @@ pub struct Expression;
 /// The items of a comprehension.
 pub type Nodes = Vec<Node>;
 
+/// A size or an end of a range. A type error in the argument of a function points at the user's text, which one in the
+/// receiver of a method does not.
+pub fn widen<T: Integer + ?Sized>(integer: &T) -> i128 {
+    integer.widen()
+}
+
+/// An index, by a function for the same reason.
+pub fn select<T: Selector + ?Sized>(index: &T) -> Select {
+    index.select()
+}
+
 /// Replaces the value of the parameter `name`, which was recorded as `node`.
 pub fn set_parameter(problem: &mut Problem<'_>, node: Node, name: &str, value: &dyn Datum) -> Result<(), Error> {
     let data = value.copy().map_err(|problem| Error::invalid_input(format!("the new `{name}` {problem}")))?;

@@ -15,6 +15,7 @@ pages! {
     cvxpy "docs/cvxpy.md"
     errors "docs/errors.md"
     first_order "docs/methods/first-order.md"
+    language "docs/language.md"
     methods "docs/methods.md"
     oracles "docs/oracles.md"
 }

@@ -4,42 +4,15 @@ use super::assert_refused;
 use crate::support::{assert_all_close, assert_close};
 use fenchel::nalgebra::DMatrix;
 use fenchel::prelude::*;
-
-mod penalties {
-    fenchel::convex_fn! {
-        /// The elastic net.
-        pub fn elastic(x) { norm1(x) + 0.5 * sum_squares(x) }
-
-        pub fn misfit(x, param weight, a: &fenchel::nalgebra::DMatrix<f64>) {
-            let r = a * x - 1;
-            weight * elastic!(r)
-        }
-
-        pub(crate) fn hinge(x) { pos(1 - x) }
-
-        pub concave fn utility(x) { sum(log(x)) }
-
-        pub fn mix(x, y) { 0.25 * x + 0.75 * y }
-
-        pub fn form(x, y) { x^2 + x * y + y^2 }
-    }
-}
-
-use penalties::{elastic, hinge};
+use penalties::{Ridge, RidgeSolution, elastic, hinge};
 
 model! {
-    /// Least squares with the elastic net.
-    pub struct Ridge(a: &DMatrix<f64>, b: &[f64]) {
-        param weight = 1.0;
-        var x[a.ncols()];
-        minimize 0.5 * sum_squares(a * x - b) + weight * elastic!(x);
-        subject to { cap: x <= 2; }
-    }
-
     struct Opaque<'a, F>(f: &'a F) where F: Fn(&[f64], &mut [f64]) -> f64 + Sync {
         var x in [1, 2];
         minimize black_box(f, x);
     }
+
+    struct Plain { var x; minimize abs(x - 4); }
 }
 
 struct Estimator {
@@ -69,7 +42,8 @@ fn a_named_model_may_borrow_a_black_box() -> Result<(), Error> {
         slope[0] = rate;
         rate * x[0]
     };
-    assert!(Opaque::new(&line)?.to_string().contains("black_box(f, x)"));
+    assert_close(Opaque::new(&line)?.solve()?.value(), 3.0, 1e-5);
+    assert_close(Plain::new()?.solve()?.x, 4.0, 1e-5);
     Ok(())
 }
 

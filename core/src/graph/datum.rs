@@ -1,5 +1,6 @@
 //! The Rust types that a model accepts as data, and how it copies them.
 
+use super::pages::reserve;
 use super::{Data, Select, Shape};
 use nalgebra::{Dim, Matrix, RawStorage};
 use std::{borrow::Cow, collections::VecDeque, rc::Rc, sync::Arc};
@@ -12,7 +13,8 @@ pub type Copied = Result<Data, String>;
     message = "`{Self}` cannot be used as data in a model",
     label = "not a number, a vector or a matrix",
     note = "data may be a float, an integer, a slice, an array or a `Vec` of numbers, a nalgebra vector, matrix or \
-            view, or a `nalgebra_sparse` matrix, by value or by reference"
+            view, or a `nalgebra_sparse` matrix, by value or by reference; the `ndarray` and `faer` features add \
+            the arrays of those crates"
 )]
 pub trait Datum {
     /// All of it.
@@ -63,7 +65,9 @@ macro_rules! numbers {
             }
 
             fn to_vec(numbers: &[Self]) -> Vec<f64> {
-                numbers.iter().map(|number| number.to_f64()).collect()
+                let mut copy = reserve(numbers.len());
+                copy.extend(numbers.iter().map(|number| number.to_f64()));
+                copy
             }
         }
 

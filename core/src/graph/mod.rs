@@ -6,7 +6,10 @@
 mod builder;
 mod data;
 mod datum;
+#[cfg(any(feature = "faer", feature = "ndarray"))]
+mod foreign;
 mod indices;
+mod pages;
 mod sparse;
 
 pub use builder::{Builder, Indices};

@@ -94,11 +94,11 @@ macro_rules! compressed {
 
 compressed!(CsrMatrix true CscMatrix false);
 
-fn compress(rows: usize, columns: usize, triplets: Triplets) -> Result<Csr, String> {
+pub(super) fn compress(rows: usize, columns: usize, triplets: Triplets) -> Result<Csr, String> {
     check_sides(rows, columns).map(|()| Csr::from_triplets(rows, columns, triplets))
 }
 
-fn pick_compressed(matrix: Csr, first: &Select, second: Option<&Select>) -> Copied {
+pub(super) fn pick_compressed(matrix: Csr, first: &Select, second: Option<&Select>) -> Copied {
     let (rows, indices) = (matrix.rows(), matrix.indices.iter().map(|&j| j as usize).collect());
     let pattern = SparsityPattern::try_from_offsets_and_indices(rows, matrix.columns, matrix.starts, indices);
     let pattern = &pattern.map_err(|error| format!("is not a valid sparse matrix: {error}"))?;

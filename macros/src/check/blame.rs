@@ -3,6 +3,7 @@
 use super::compose::Fault;
 use super::facts::{Term, Weights};
 use super::{Checker, Verdict, adjective};
+use crate::source::Region;
 use crate::tree::{Expression, Id, Kind, Operator};
 use fenchel_rules::{Atom, Curvature, Monotonicity, Sign};
 use std::collections::HashSet;
@@ -10,6 +11,7 @@ use std::collections::HashSet;
 /// One mistake.
 pub struct Offence {
     pub at: Id,
+    pub region: Region,
     /// The curvature that `at` would need.
     pub wanted: Curvature,
     pub reason: String,
@@ -56,16 +58,19 @@ impl Checker<'_> {
                 }
                 (Some(fault), _) => {
                     let (reason, help) = self.explain(id, fault);
-                    found.push(Offence { at: id, wanted, reason, help });
+                    found.push(self.offence(id, wanted, reason, help));
                 }
                 (None, Some(parts)) if !(self.is_name(id) && self.is_curved(id)) => {
                     let before = waiting.len();
                     waiting
                         .extend(parts.iter().rev().filter_map(|&(part, weights)| self.follow(suspect, part, weights)));
                     if waiting.len() == before {
-                        let reason =
-                            format!("in `{}`, terms that are not affine get weights of both signs", self.text(id));
-                        found.push(Offence { at: id, wanted, reason, help: None });
+                        let why = match parts.iter().any(|part| part.1 == Weights::MIXED) {
+                            true => "its weights have both signs",
+                            false => "no sign of its factor suits both",
+                        };
+                        let reason = format!("`{}` has both convex and concave terms: {why}", self.text(id));
+                        found.push(self.offence(id, wanted, reason, None));
                     }
                 }
                 _ => found.push(self.placed(self.wrong_way(suspect), suspect.within)),
@@ -89,10 +94,11 @@ impl Checker<'_> {
         !terms.rest_allows(wanted) || squares && terms.get(Term::Square).is_some_and(|weights| !weights.allows(wanted))
     }
 
-    /// Starts on a whole sum. Its quadratic terms stand or fall together, unless they are plain squares of one sign.
+    /// Starts on a whole sum. If it has products, its quadratic terms stand or fall together.
     fn open(&self, id: Id, wanted: Curvature, atom: Option<Id>, waiting: &mut Vec<Suspect>, found: &mut Vec<Offence>) {
-        let (squares, within) = (!self.facts[id].terms.has_general_quadratic(), atom.map(|atom| (atom, wanted)));
-        if !squares && self.quadratic_has(id, wanted) == Verdict::No {
+        let (fails, within) = (self.quadratic_has(id, wanted) == Verdict::No, atom.map(|atom| (atom, wanted)));
+        let squares = fails && !self.facts[id].terms.has(Term::Product);
+        if fails && !squares {
             found.push(self.placed(self.indefinite(id, wanted), within));
         }
         waiting.extend(self.offends(id, wanted, squares).then_some(Suspect {
@@ -102,6 +108,18 @@ impl Checker<'_> {
             flip: None,
             within,
         }));
+    }
+
+    /// From the first quadratic term of a sum to the last, or else all of an expression.
+    fn quadratic_region(&self, id: Id) -> Region {
+        let Expression { kind, operands, region, .. } = &self.tree.expressions[id];
+        let quadratic =
+            operands.iter().filter(|&&part| matches!(kind, Kind::Sum(_)) && self.facts[part].terms.has_quadratic());
+        quadratic.map(|&part| self.tree.expressions[part].region).reduce(Region::to).unwrap_or(*region)
+    }
+
+    fn offence(&self, at: Id, wanted: Curvature, reason: String, help: Option<String>) -> Offence {
+        Offence { at, region: self.tree.expressions[at].region, wanted, reason, help }
     }
 
     /// Says what asks for a curvature, where that is not the goal itself.
@@ -128,14 +146,14 @@ impl Checker<'_> {
         let found = self.opposite(id, wanted);
         let reason = format!("`{}` is {}", self.text(id), adjective(found));
         let Some((operation, operand)) = flip.filter(|_| wanted != Curvature::Affine) else {
-            return Offence { at: id, wanted, reason, help: None };
+            return self.offence(id, wanted, reason, None);
         };
         let (at, wanted, how) = match self.tree.expressions[operation].kind {
             Kind::Sum(_) => (operand, wanted, "subtracting it"),
             Kind::Negate => (operation, -wanted, "negating it"),
             _ => (operation, -wanted, "a negative weight"),
         };
-        Offence { at, wanted, reason: format!("{reason}, and {how} makes a {} term", adjective(-found)), help: None }
+        self.offence(at, wanted, format!("{reason}, and {how} makes a {} term", adjective(-found)), None)
     }
 
     /// A quadratic form that lacks a curvature, at the smallest expression that holds all of it.
@@ -148,7 +166,8 @@ impl Checker<'_> {
                 _ => break,
             }
         }
-        let text = self.text(id);
+        let region = self.quadratic_region(id);
+        let text = self.source.text(region);
         let (reason, help) = match wanted {
             Curvature::Affine => (format!("`{text}` is quadratic"), None),
             _ if self.quadratic_has(id, -wanted) == Verdict::Yes => {
@@ -158,11 +177,13 @@ impl Checker<'_> {
             _ => {
                 let side = if wanted == Curvature::Convex { "positive" } else { "negative" };
                 let help = "the squares must outweigh the products, as in `x^2 + x * y + y^2`";
-                let help = self.facts[id].terms.has(Term::Product).then(|| help.to_string());
-                (format!("the quadratic form in `{text}` is indefinite, and it must be {side} semidefinite"), help)
+                (
+                    format!("the quadratic form in `{text}` is indefinite, and it must be {side} semidefinite"),
+                    Some(help.to_string()),
+                )
             }
         };
-        Offence { at: id, wanted, reason, help }
+        Offence { at: id, region, wanted, reason, help }
     }
 
     /// The broken rule in plain words, and a way out.

@@ -7,6 +7,9 @@ use crate::source::Region;
 use crate::tree::{Domain, Goal, Id, Kind, Purpose, Relation, Summand};
 use fenchel_rules::Curvature;
 
+/// The most errors for one expression. Each costs a search for a counterexample.
+const MOST_REPORTED: usize = 20;
+
 impl Checker<'_> {
     pub(super) fn check_goals(&mut self) {
         for id in 0..self.facts.len() {
@@ -108,13 +111,13 @@ impl Checker<'_> {
         if offences.is_empty() {
             self.source.error(self.tree.expressions[whole].region, headline);
         }
-        for Offence { at, wanted, reason, help } in offences {
+        for Offence { at, region, wanted, reason, help } in offences.into_iter().take(MOST_REPORTED) {
             let of_part = || {
                 let found = self.counterexample(at, wanted)?;
                 Some(format!("`{}` alone is not {}: {found}", self.text(at), adjective(wanted)))
             };
             let example = witness.clone().or_else(|| if self.is_curved(at) { None } else { of_part() });
-            self.source.error(self.tree.expressions[at].region, compose(headline, &reason, example, help));
+            self.source.error(region, compose(headline, &reason, example, help));
         }
     }
 
@@ -133,9 +136,16 @@ impl Checker<'_> {
         let (witness, text) = (self.hole(relation, sides), self.source.text(region));
         let verdict = if witness.is_some() { "is not" } else { "cannot be proved" };
         let headline = format!("`{text}` {verdict} a convex constraint");
-        for (&side, &wanted) in wrong {
+        // Sides that are swapped, or that share one quadratic form, are one mistake.
+        let all = |fact: &dyn Fn(Id) -> bool| sides.iter().all(|&side| fact(side));
+        let is_one = all(&|side| self.is_curved(side)) || all(&|side| self.facts[side].terms.has_quadratic());
+        for (&side, &wanted) in wrong.take(if is_one { 1 } else { sides.len() }) {
             if self.is_curved(side) {
                 let (reason, help) = self.wrong_side(relation, sides, side, wanted);
+                // Where one term of a longer side is at fault, the error stands on that term.
+                let whole = self.tree.expressions[side].region;
+                let term = self.offences(side, wanted).first().map(|offence| offence.region);
+                let region = term.filter(|&term| term != whole && whole.to(term) == whole).unwrap_or(region);
                 self.source.error(region, compose(&headline, &reason, witness.clone(), help));
             } else {
                 self.report(side, &headline, witness.clone(), self.offences(side, wanted));

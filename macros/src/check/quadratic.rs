@@ -4,7 +4,7 @@
 //! model is built, unless its pattern alone rules it out.
 
 use super::Checker;
-use super::facts::Term;
+use super::facts::{Term, Weights};
 use super::probe::Probe;
 use super::value::Value;
 use crate::tree::Id;
@@ -60,7 +60,11 @@ impl Checker<'_> {
         terms.only(&[Constant, Linear, Square, Product])
             && terms.has_quadratic()
             && self.quadratic_has(id, Curvature::Convex) != Verdict::No
-            && self.test(id, Question::IsSumOfSquares) != Verdict::No
+            && match self.test(id, Question::IsSumOfSquares) {
+                // With a negative constant, as in `sum_squares(x - c) - 1`, it would take data that keep the squares from 0.
+                Verdict::Deferred => terms.has(Linear) || terms.get(Constant) != Some(Weights::NEGATIVE),
+                verdict => verdict == Verdict::Yes,
+            }
     }
 
     fn test(&self, id: Id, question: Question) -> Verdict {

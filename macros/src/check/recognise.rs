@@ -202,9 +202,26 @@ impl Rewriter<'_, '_> {
         Some(self.sum(&parts))
     }
 
-    /// x exp(c x) = xexp(c x) / c, where x ≥ 0 and c > 0.
+    /// The terms of a sum that hold variables and those that are data, each with whether it is subtracted.
+    fn summands(&self, id: Id) -> [Vec<(bool, Id)>; 2] {
+        let all: Vec<(bool, Id)> = match &self.checker.tree.expressions[self.checker.resolve(id)] {
+            Expression { kind: Kind::Sum(summands), operands, .. } => {
+                summands.iter().map(|summand| summand.subtracted).zip(operands.iter().copied()).collect()
+            }
+            _ => vec![(false, id)],
+        };
+        <[_; 2]>::from(all.into_iter().partition(|summand| !self.checker.is_data(summand.1)))
+    }
+
+    /// x exp(c x + d) = xexp(c x) exp(d) / c, where x ≥ 0, c > 0 and d is data.
     fn xexp(&mut self, factor: Factor, exponential: Factor) -> Option<Id> {
-        let argument = self.argument_of(Atom::Exp, exponential.base)?;
+        let whole = self.argument_of(Atom::Exp, exponential.base)?;
+        let (argument, shift) = match self.summands(whole) {
+            [terms, shift] if terms.len() == 1 && !terms[0].0 && !self.checker.same(whole, factor.base) => {
+                (terms[0].1, shift)
+            }
+            _ => (whole, Vec::new()),
+        };
         let inside = self.checker.monomial(&[Factor::new(argument)], self.inner);
         let [Factor { base, power: 1.0, domain: Domain::Whole, scalar }] = inside.factors[..] else { return None };
         if inside.negated || (factor.power, exponential.power) != (1.0, 1.0) || !self.checker.same(base, factor.base) {
@@ -215,7 +232,12 @@ impl Rewriter<'_, '_> {
         let rate: Vec<Factor> = inside.data.iter().map(assumed).collect();
         let x = self.nonnegative(Factor { scalar: factor.scalar || scalar || exponential.scalar, ..factor })?;
         let argument = self.scaled(x, &rate)?;
-        let value = self.call(Atom::Xexp, &[argument]);
+        let mut value = self.call(Atom::Xexp, &[argument]);
+        if !shift.is_empty() {
+            let shift = self.sum(&shift);
+            let weight = Factor { scalar: exponential.scalar, ..Factor::new(self.call(Atom::Exp, &[shift])) };
+            value = self.scaled(value, &[weight])?;
+        }
         self.scaled(value, &rate.iter().map(|factor| factor.raised(-1.0)).collect::<Vec<_>>())
     }
 
@@ -305,28 +327,20 @@ impl Rewriter<'_, '_> {
         Some(self.sum(&parts))
     }
 
-    /// x (± ln(x / y) + c) = ± rel_entr(x, y) + c x, where y ≥ 0 and c is data. The ratio may be a difference of
+    /// x (k ln(x / y) + c) = k rel_entr(x, y) + c x, where y ≥ 0 and c is data. The ratio may be a difference of
     /// logarithms.
     fn entropy(&mut self, x: Factor, logarithms: Factor) -> Option<Id> {
-        let is_plain = |factor: Factor| factor.power == 1.0 && factor.domain == Domain::Whole;
-        let summands: Vec<(bool, Id)> = match &self.checker.tree.expressions[self.checker.resolve(logarithms.base)] {
-            _ if !(is_plain(x) && is_plain(logarithms)) => return None,
-            Expression { kind: Kind::Sum(summands), operands, .. } => {
-                summands.iter().map(|summand| summand.subtracted).zip(operands.iter().copied()).collect()
-            }
-            _ => vec![(false, logarithms.base)],
-        };
-        let (mut factors, mut data, mut constants) = (Vec::new(), Vec::new(), Vec::new());
-        for (subtracted, summand) in summands {
-            if self.checker.is_data(summand) {
-                constants.push((subtracted, self.shaped(summand, logarithms.scalar)));
-                continue;
-            }
-            let inside = self.positive_factors(self.argument_of(Atom::Log, summand)?, self.inner)?;
-            let placed = |f: &Factor| Factor {
-                scalar: f.scalar || logarithms.scalar,
-                ..f.raised(if subtracted { -1.0 } else { 1.0 })
-            };
+        let is_plain = |factor: &Factor| factor.power == 1.0 && factor.domain == Domain::Whole;
+        let [terms, constants] = [x, logarithms].iter().all(is_plain).then(|| self.summands(logarithms.base))?;
+        let (mut factors, mut data) = (Vec::new(), Vec::new());
+        for (subtracted, term) in terms {
+            let term = self.checker.monomial(&[Factor::new(term)], 0);
+            let [logarithm] = term.factors[..] else { return None };
+            let weights = term.data.iter().map(|weight| Some(self.checker.number(weight.base)?.powf(weight.power)));
+            let weight = weights.product::<Option<f64>>()? * if subtracted == term.negated { 1.0 } else { -1.0 };
+            let argument = self.argument_of(Atom::Log, logarithm.base).filter(|_| is_plain(&logarithm))?;
+            let inside = self.positive_factors(argument, self.inner)?;
+            let placed = |f: &Factor| Factor { scalar: f.scalar || logarithms.scalar, ..f.raised(weight) };
             factors.extend(inside.factors.iter().map(placed));
             data.extend(inside.data.iter().map(placed));
         }
@@ -344,6 +358,7 @@ impl Rewriter<'_, '_> {
         let mut parts =
             vec![(own.power < 0.0, self.with_number(Kind::Binary(Operator::Multiply), entropy, own.power.abs()))];
         for (subtracted, constant) in constants {
+            let constant = self.shaped(constant, logarithms.scalar);
             parts.push((subtracted, self.add(Kind::Binary(Operator::MultiplyEntries), &[x, constant])));
         }
         Some(self.sum(&parts))

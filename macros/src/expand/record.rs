@@ -29,6 +29,8 @@ pub(super) struct Recorder<'a> {
     /// The variables of the loops around the current constraint.
     loops: Vec<TokenStream>,
     comprehensions: usize,
+    /// The data that this scope and those around it have copied, by key, so that a second use shares the copy.
+    copies: Vec<(String, Ident)>,
 }
 
 fn variant(value: impl std::fmt::Debug) -> Ident {
@@ -62,6 +64,7 @@ impl<'a> Recorder<'a> {
             collected,
             loops: Vec::new(),
             comprehensions: 0,
+            copies: Vec::new(),
         }
     }
 
@@ -114,7 +117,16 @@ impl<'a> Recorder<'a> {
         let path = self.path.clone();
         code.extend(match step {
             Step::Data(id, datum) => {
-                let value = self.datum(datum, self.tree.expressions[*id].region);
+                let value = match self.copies.iter().find(|(key, _)| Some(key) == datum.fixed.as_ref()) {
+                    Some((_, copy)) => {
+                        let mention = self.borrowed(&datum.base);
+                        quote!({ let _ = #mention; #copy })
+                    }
+                    None => {
+                        self.copies.extend(datum.fixed.clone().map(|key| (key, numbered("node", *id))));
+                        self.datum(datum, self.tree.expressions[*id].region)
+                    }
+                };
                 self.bind(*id, value)
             }
             Step::Indices(number, indices) => self.evaluated(*number, self.indices(indices)),
@@ -159,7 +171,9 @@ impl<'a> Recorder<'a> {
             probes.extend(quote!(let #value = #path::Probe(&#name).integer();));
             self.loops.push(quote!((#text, #value)));
         }
+        let copied = self.copies.len();
         let body = self.block(steps, *scope);
+        self.copies.truncate(copied);
         self.loops.truncate(outer);
         quote!(#header { #probes #body })
     }

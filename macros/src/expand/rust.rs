@@ -9,7 +9,7 @@ use quote::{quote, quote_spanned};
 
 impl Recorder<'_> {
     /// A reference to a piece of Rust, whose span covers that piece, so that a type error points at it.
-    fn borrowed(&self, rust: &Rust) -> TokenStream {
+    pub(super) fn borrowed(&self, rust: &Rust) -> TokenStream {
         let mut group = Group::new(Delimiter::Parenthesis, rust.tokens.clone());
         group.set_span(self.context.span(rust.region.end()));
         quote_spanned!(self.context.span(rust.region)=> &#group)
@@ -21,7 +21,7 @@ impl Recorder<'_> {
         if let Some(literal) = rust.literal.map(|literal| literal as i128) {
             return quote!(#literal);
         }
-        quote!(#path::Integer::widen(#value))
+        quote!(#path::widen(#value))
     }
 
     /// One or two indices, as a pair of selections.
@@ -30,7 +30,7 @@ impl Recorder<'_> {
         let mut selections = indices.iter().map(|index| match index {
             Index::Any(rust) => {
                 let value = self.borrowed(rust);
-                quote!(#path::Selector::select(#value))
+                quote!(#path::select(#value))
             }
             Index::Range { start, end, inclusive } => {
                 let step = inclusive.then(|| quote!(.saturating_add(1)));
@@ -56,7 +56,8 @@ impl Recorder<'_> {
         };
         for (level, index) in datum.path.iter().enumerate() {
             let (container, position) = names(level, index);
-            values.push(quote_spanned!(span=> &#container[#position]));
+            // With the user's own span, an error in the type of the item points at it.
+            values.push(quote_spanned!(self.context.source.spans(index.region).0=> &#container[#position]));
         }
         let value = values.pop();
         let mut code = match &datum.part[..] {

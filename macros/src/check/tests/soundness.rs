@@ -23,7 +23,8 @@ const VECTORS: &str = "V + V; V - V; V + S; C * V; -V; V .* V; V ./ V; V .* [C, 
     sqrt(V^2 + C); V^2 ./ w; sqrt(w .* V)";
 const PRODUCTS: &str = "M * M; M * M; M / M; C * M; M / C; C / M; -M; M^2; M^3; M^0.5; M^(1/3); M^-1; sqrt(M); square(M); inv_pos(M); \
     power(M, 3); power(M, 1.5); log(M); log(M * M); exp(M); sqrt(M * M); L^2 / M; Q / M; (L^2 + 1) / M; x * log(M); p * log(M); \
-    p * log(C * p / M); x * log(x / M); p * log(M / p); p * (log(p) - log(M) + C); p * exp(C * p); x * exp(x); \
+    p * log(C * p / M); x * log(x / M); p * log(M / p); p * (log(p) - log(M) + C); p * exp(C * p); x * exp(x); p * exp(C * p + C); \
+    x * (C * log(x) - log(M) + C); p * (-log(M) + log(p)); \
     dot(w, log(C * w)); C * w.t() * log(w); sum_squares(v) / M; Q^0.75";
 const QUADRATICS: &str = "Q + Q; Q + Q; Q - Q; C * Q; L^2; L^2; L * L; (L - C) * (L + L); Q + L; sum_squares(v - L); dot(v, w); \
     norm2(v)^2; sum(v)^2";

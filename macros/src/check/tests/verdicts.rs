@@ -35,7 +35,7 @@ fn convex_models_are_accepted_however_they_are_spelt() {
         minimize [x, y].t() * [[2, 1], [1, 2]] * [x, y]
         maximize x * (1 - x) + v.t() * N * v
         maximize sqrt(1 - x * x) + log(1 - v.t() * P * v) + log((1 - x) * (1 + x))
-        x * y <= x^2 + y^2 - 1 || x^2 <= 1
+        x^2 + y^2 <= x * y + 1
         v .* v + v .* u + u .* u <= 1
         minimize x * log(x) + log(y) * y * 2 + a * log(a / b) + a * (log(a) - log(b) - 1)
         minimize a * log(a) + (1 - a) * log(-a + 1)
@@ -50,6 +50,7 @@ fn convex_models_are_accepted_however_they_are_spelt() {
         minimize x * x / a + (x^2 + y^2) / (2 * b) + sum_squares(v) / (a + b) + v.t() * P * v / c + 1 / a * x^2
         minimize sum(v^2 ./ w) + sum(k[i] * v[i]^2 / w[i] for i in 0..n) + norm2(v)^2 / a + x^2 / sqrt(a)
         minimize a * a * a + a^2 * a + a * sqrt(a) + 1 / (a * b) + 1 / a^2 + sum(1 ./ w) + a^-2
+        minimize a * exp(a - 1) + x * (1 + 2 * log(x)) - y * (-log(y) + d)
         minimize exp(a) * a + 2 * a * exp(3 * a) + dot(w, exp(w)) + sum(w .* exp(w))
         maximize sqrt(2 * a * b) + sqrt(a) * sqrt(b) + (a * b * c)^(1 / 3) + a^0.3 * b^0.7 + a^0.2 * b^0.4
         maximize sum(sqrt(w .* p)) + sum(sqrt(w[i] * w[j]) for (i, j) in pairs) + log(k * a * b^2) + sum(log(w .* p))
@@ -60,7 +61,7 @@ fn convex_models_are_accepted_however_they_are_spelt() {
         require sdp; minimize lambda_max(X) + norm2(v)
         require smooth; minimize sqrt(1 + x^2) + sum(pos(v)^2) + log_sum_exp(v) + sum(huber(v))
         require self_concordant; minimize a * log(a) - log(a) - log(1 - sum_squares(v)) - log(a * b) + x^2";
-    for statement in statements.trim().lines().flat_map(|line| line.split("||")) {
+    for statement in statements.trim().lines() {
         assert_eq!(errors(&model(statement)), [], "{statement}");
     }
 }
@@ -73,15 +74,16 @@ fn each_mistake_gives_one_error_on_the_smallest_part() {
         minimize log(x) + sqrt(y) | log(x) | can only be maximized
         minimize norm1(v) - 2 * norm2(v) | 2 * norm2(v) | subtracting it
         minimize x^2 + -0.5 * abs(x) | -0.5 * abs(x) | negative weight
-        minimize k * (abs(x) - y^2) | y^2 | concave
+        minimize k * (abs(x) - y^2) | k * (abs(x) - y^2) | convex and concave terms
         minimize dot([1, -1], abs([x, y])) | dot([1, -1], abs([x, y])) | both signs
         minimize exp(norm1(v) - norm2(v)) | norm2(v) | concave
         minimize abs(x) + x * y | x * y | product
         minimize dot(v, A * u) | dot(v, A * u) | product
         minimize v[0] * v[1] | v[0] * v[1] | product
-        minimize x^2 + 3 * x * y + y^2 + dot(d, v) | x^2 + 3 * x * y + y^2 + dot(d, v) | indefinite
+        minimize x^2 + 3 * x * y + y^2 + dot(d, v) | x^2 + 3 * x * y + y^2 | indefinite
         minimize sum_squares(v) + 3 * dot(v, u) + sum_squares(u) | sum_squares(v) + 3 * dot(v, u) + sum_squares(u) | indefinite
-        minimize x^2 - y^2 | x^2 - y^2 | indefinite
+        minimize x^2 - y^2 | y^2 | subtracting it
+        minimize sqrt(sum_squares(v - d) - 1) | sqrt(sum_squares(v - d) - 1) | negative constant
         minimize x * (1 - x) | x * (1 - x) | concave
         maximize dot(v, v) | dot(v, v) | is convex
         maximize a * b | a * b | product
@@ -102,9 +104,12 @@ fn each_mistake_gives_one_error_on_the_smallest_part() {
         minimize quad_form(v, X) | quad_form(v, X) | must be data
         let e = x * y; minimize e + abs(e) | x * y | product
         norm2(v) >= 1 | norm2(v) >= 1 | not halfway
+        x + log(y) <= 1 | log(y) | from below
         exp(x) >= 1 | exp(x) >= 1 | cannot be proved
         0 <= abs(x) <= 1 | 0 <= abs(x) <= 1 | from above
-        k * abs(x) == 1 | k * abs(x) == 1 | affine
+        k * abs(x) == 1 | abs(x) | affine
+        x * y <= x^2 + y^2 - 1 | x * y | not halfway
+        log(x) <= abs(y) | log(x) <= abs(y) | from below
         [x, y] <= [1, 2, 3] | [x, y] <= [1, 2, 3] | length 3
         var t >= x | t >= x | must be data
         var S[2, 3] in psd | S[2, 3] in psd | square
@@ -139,5 +144,5 @@ fn long_chains_of_names_take_no_deep_recursion_or_exponential_time() {
     let chain = |link: &str| format!("var x >= 0; let e = x; {} minimize e;", link.repeat(2000));
     assert_eq!(errors(&chain("let e = e + e;")), []);
     assert_eq!(errors(&chain("let e = e * e;")), []);
-    assert_eq!(errors(&chain("let e = abs(e) - e;")).len(), 1);
+    assert!(!errors(&chain("let e = e + e * log(e);")).is_empty());
 }
