@@ -26,8 +26,17 @@ const CANCELLED: f64 = 1e-14;
 pub struct Witness {
     /// The largest magnitude of each entry of the subgradients.
     steepest: Vec<f64>,
-    /// The size of the argument and the value, in each call.
-    seen: Vec<(f64, f64)>,
+    seen: Vec<Glimpse>,
+}
+
+/// The sizes in one call.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Glimpse {
+    /// ‖z‖∞.
+    point: f64,
+    /// ‖g‖∞.
+    slope: f64,
+    value: f64,
 }
 
 /// One call of a black box.
@@ -66,7 +75,7 @@ impl Witness {
         let mut slope = vec![0.0; z.len()];
         let answer = opaque.ask(z, &mut slope)?;
         self.steepest.iter_mut().zip(&slope).for_each(|(most, entry)| *most = most.max(entry.abs()));
-        self.seen.push((norm_inf(z), answer.value));
+        self.seen.push(Glimpse { point: norm_inf(z), slope: norm_inf(&slope), value: answer.value });
         Ok(Call { point: z.to_vec(), slope, answer })
     }
 }
@@ -81,7 +90,7 @@ pub struct Testimony {
     spreads: Vec<f64>,
     /// For each block, Σ |gᵢzᵢ| at the point.
     reaches: Vec<f64>,
-    /// For each block, ‖g‖∞ at the point.
+    /// For each block, the largest ‖g‖∞ where the value was like that at the point.
     local: Vec<f64>,
     steepest: Vec<f64>,
 }
@@ -91,13 +100,15 @@ impl Testimony {
     pub fn push(&mut self, witness: &Witness, call: &Call) {
         // The origin has no size, so there every call counts.
         let size = Some(norm_inf(&call.point)).filter(|&size| size > 0.0).unwrap_or(f64::INFINITY);
-        let near = witness.seen.iter().enumerate().filter(|(k, seen)| *k == 0 || seen.0 <= NEAR * size);
-        let spread = near.fold(0.0f64, |most, (_, (_, value))| most.max((value - call.answer.value).abs()));
+        let near = witness.seen.iter().enumerate().filter(|(k, seen)| *k == 0 || seen.point <= NEAR * size);
+        let spread = near.fold(0.0f64, |most, (_, seen)| most.max((seen.value - call.answer.value).abs()));
+        let alike =
+            witness.seen.iter().filter(|seen| (seen.value - call.answer.value).abs() <= call.answer.value.abs());
         self.argument.extend_from_slice(&call.point);
         self.values.push(call.answer.value + call.answer.error);
         self.spreads.push(SPREAD_SHARE * spread);
         self.reaches.push(sum_pairs(&call.slope, &call.point, |g, z| (g * z).abs()));
-        self.local.push(norm_inf(&call.slope));
+        self.local.push(alike.fold(0.0, |most, seen| seen.slope.max(most)));
         self.steepest.extend_from_slice(&witness.steepest);
     }
 
@@ -143,7 +154,7 @@ pub(crate) fn size_outputs(problem: &Composite<'_>, testimony: &[Testimony], typ
 /// The slopes of the black boxes, carried to the columns that they read.
 pub(crate) struct Slopes {
     steepest: Vec<f64>,
-    /// The slopes at the point, as far as one subgradient shows them.
+    /// The same, but no steeper than those near the point.
     local: Vec<f64>,
 }
 

@@ -12,7 +12,9 @@ pub struct Settings {
 impl Settings {
     pub(super) fn validate(&self) -> Result<(), Error> {
         match self.size {
-            Some(size @ 0..2) => Err(Error::invalid_input(format!("the bundle size is {size}, and must be at least 2"))),
+            Some(size @ 0..2) => {
+                Err(Error::invalid_input(format!("the bundle size is {size}, and must be at least 2")))
+            }
             _ => Ok(()),
         }
     }
