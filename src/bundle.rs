@@ -22,12 +22,13 @@
 pub use fenchel_core::opaque::{Answer, Reply};
 pub use fenchel_core::options::bundle::Aggregate;
 
-use crate::Report;
+use crate::{Method, Report};
 
 impl Report {
     /// The ε-subgradient on which a bundle method stopped, if one produced this solution.
     pub fn aggregate(&self) -> Option<Aggregate> {
-        self.details().bundle.aggregate
+        let is_bundle = matches!(self.method(), Method::Bundle | Method::Vu | Method::Level | Method::CuttingPlanes);
+        self.details().bundle.aggregate.filter(|_| is_bundle)
     }
 
     /// The convex combination of the primal solutions that a black box attached to its answers, with the weights of

@@ -8,8 +8,10 @@ use rayon::prelude::*;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-/// Each answer is compared with the first and with this many of the latest.
+/// Each answer is compared with the first and with at least this many of the latest.
 const REMEMBERED: usize = 30;
+/// More are kept while the answers of all the black boxes hold no more than this many numbers.
+const REMEMBERED_ENTRIES: usize = 100_000;
 /// The share of the numbers inside a black box that its rounding may be.
 const ROUNDING: f64 = 1e-12;
 
@@ -54,7 +56,8 @@ impl<'p> Boxes<'p> {
     pub fn call(&mut self, x: &[f64]) -> Result<Vec<Arc<Call>>, Error> {
         let (problem, tolerance, mut columns) = (self.problem, self.tolerance, x.to_vec());
         columns.resize(problem.columns(), 0.0);
-        let call = |caller: &mut Caller| caller.call(problem, &columns, tolerance);
+        let room = REMEMBERED_ENTRIES / self.callers.len().max(1);
+        let call = |caller: &mut Caller| caller.call(problem, &columns, tolerance, room);
         if self.threads.count() > 1 && self.callers.len() > 1 {
             self.callers.par_iter_mut().map(call).collect::<Vec<_>>().into_iter().collect()
         } else {
@@ -71,7 +74,13 @@ impl<'p> Boxes<'p> {
 }
 
 impl Caller {
-    fn call(&mut self, problem: &Composite<'_>, columns: &[f64], tolerance: f64) -> Result<Arc<Call>, Error> {
+    fn call(
+        &mut self,
+        problem: &Composite<'_>,
+        columns: &[f64],
+        tolerance: f64,
+        room: usize,
+    ) -> Result<Arc<Call>, Error> {
         let term = &problem.terms[self.term];
         let opaque = term.function.opaque().ok_or_else(|| Error::invalid(term.site, "is not a black box"))?;
         let mut z = vec![0.0; term.argument.rows()];
@@ -93,7 +102,7 @@ impl Caller {
                 return Err(Error::not_convex(opaque.site(), fault));
             }
         }
-        if self.past.len() > REMEMBERED {
+        if self.past.len() > REMEMBERED.max(room / (REMEMBERED + 2 * term.width() + call.answer().primal.len())) {
             self.past.remove(1);
         }
         self.past.push_back(call.clone());

@@ -16,10 +16,15 @@ pub struct Curvature {
     /// A diagonal part, or nothing.
     diagonal: Vec<f64>,
     /// A full part by columns, or nothing.
-    pub full: Vec<f64>,
+    full: Vec<f64>,
 }
 
 impl Curvature {
+    /// This full matrix, by columns.
+    pub fn full(full: Vec<f64>) -> Self {
+        Self { diagonal: Vec::new(), full }
+    }
+
     pub fn is_zero(&self) -> bool {
         self.diagonal.is_empty() && self.full.is_empty()
     }
@@ -90,16 +95,26 @@ fn apply(hessian: &Hessian, weights: &[f64], x: &[f64], y: &mut [f64]) {
         let span = block * width..(block + 1) * width;
         match hessian {
             Hessian::Diagonal(_) => return,
-            Hessian::Blocks(blocks) => vector::add_product(y, &blocks[span.start * width..span.end * width], x, Threads::ONE),
+            Hessian::Blocks(blocks) => {
+                vector::add_product(y, &blocks[span.start * width..span.end * width], x, Threads::ONE)
+            }
             Hessian::DiagonalPlusRankOne { vector: v, scales, .. } => {
                 vector::axpy(y, scales[block] * vector::dot(&v[span.clone()], x), &v[span]);
             }
             Hessian::Sandwich { left, right } => {
                 let (order, mut half) = (width.isqrt(), vec![0.0; width]);
-                let [l, r, x] = [&left[span.clone()], &right.as_ref().unwrap_or(left)[span], x].map(|m| view(m, order, order));
+                let [l, r, x] =
+                    [&left[span.clone()], &right.as_ref().unwrap_or(left)[span], x].map(|m| view(m, order, order));
                 for (l, r) in [(l, r), (r, l)] {
                     dense::multiply(view_mut(&mut half, order, order), Update::Replace, 0.5, l, x, Threads::ONE);
-                    dense::multiply(view_mut(y, order, order), Update::Add, 1.0, view(&half, order, order), r, Threads::ONE);
+                    dense::multiply(
+                        view_mut(y, order, order),
+                        Update::Add,
+                        1.0,
+                        view(&half, order, order),
+                        r,
+                        Threads::ONE,
+                    );
                 }
             }
             Hessian::Quadratic(matrix) => {

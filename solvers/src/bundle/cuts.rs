@@ -13,6 +13,8 @@ const DEFAULT_SIZE: usize = 500;
 const IDLE_BUDGET: usize = 5000;
 /// A piece may always keep this many.
 const FEWEST: usize = 8;
+/// Where a sample brings several cuts, there is further room for those of this many samples.
+const BATCHES: usize = 8;
 
 /// A cut in the master problem.
 struct Entry {
@@ -30,6 +32,8 @@ struct Shelf {
     entries: Vec<Entry>,
     /// Beyond this many, idle cuts are dropped.
     room: usize,
+    /// The most cuts that one sample has brought.
+    batch: usize,
 }
 
 /// All the cuts.
@@ -47,13 +51,18 @@ impl<'p> Bundle<'p> {
     pub fn new(problem: &'p Composite<'p>, layout: &Layout, depth: usize, size: Option<usize>) -> Self {
         let (n, share) = (layout.variables, (IDLE_BUDGET / layout.pieces.len().max(1)).max(FEWEST));
         let size = size.unwrap_or(DEFAULT_SIZE * depth.div_ceil(3));
-        let shelf = |source, rows: usize, most: usize| {
-            Shelf { source, entries: Vec::new(), room: (depth * (rows.min(n) + 2)).min(most).min(size) }
+        let shelf = |source, rows: usize, most: usize| Shelf {
+            source,
+            entries: Vec::new(),
+            room: (depth * (rows.min(n) + 2)).min(most).min(size),
+            batch: 1,
         };
-        let pieces = layout.pieces.iter().enumerate().map(|(p, piece)| {
-            shelf(Source::Piece(p), piece.blocks.len() * problem.terms[piece.term].width(), share)
-        });
-        let domains = problem.terms.iter().enumerate().map(|(k, term)| shelf(Source::Domain(k), term.argument.rows(), size));
+        let pieces =
+            layout.pieces.iter().enumerate().map(|(p, piece)| {
+                shelf(Source::Piece(p), piece.blocks.len() * problem.terms[piece.term].width(), share)
+            });
+        let domains =
+            problem.terms.iter().enumerate().map(|(k, term)| shelf(Source::Domain(k), term.argument.rows(), size));
         let matrices = (0..problem.matrices.len()).map(|i| shelf(Source::Matrix(i), n, size));
         Self { problem, shelves: pieces.chain(domains).chain(matrices).collect(), size, clock: 0 }
     }
@@ -75,20 +84,30 @@ impl<'p> Bundle<'p> {
                 Source::Matrix(i) => layout.pieces.len() + self.problem.terms.len() + i,
             };
             trim(&mut cut);
-            let is_as_good = |old: &Cut| old.start == cut.start && old.slope == cut.slope && old.intercept <= cut.intercept;
-            match self.shelves[place].entries.iter_mut().find(|entry| is_as_good(&entry.cut)) {
-                Some(entry) => (entry.used, entry.origin) = (self.clock, Some(origin.clone())),
-                None => {
-                    self.make_room(layout, master, place);
-                    is_richer |= self.add(layout, master, place, cut, Some(origin.clone())).is_some();
+            let (entries, mut is_new) = (self.shelves[place].entries.iter_mut(), true);
+            for parallel in entries.filter(|entry| entry.cut.start == cut.start && entry.cut.slope == cut.slope) {
+                parallel.origin = Some(origin.clone());
+                if parallel.cut.intercept <= cut.intercept {
+                    (parallel.used, is_new) = (self.clock, false);
                 }
+            }
+            if is_new {
+                self.make_room(layout, master, place);
+                is_richer |= self.add(layout, master, place, cut, Some(origin.clone())).is_some();
             }
         }
         is_richer
     }
 
     /// Adds a cut, unless it is not finite or would reward an inner term for rising.
-    fn add(&mut self, layout: &Layout, master: &mut Master, place: usize, cut: Cut, origin: Option<Arc<[f64]>>) -> Option<Id> {
+    fn add(
+        &mut self,
+        layout: &Layout,
+        master: &mut Master,
+        place: usize,
+        cut: Cut,
+        origin: Option<Arc<[f64]>>,
+    ) -> Option<Id> {
         let (argument, owner) = match self.shelves[place].source {
             Source::Piece(p) => (&self.problem.terms[layout.pieces[p].term].argument, Some(p)),
             Source::Domain(k) => (&self.problem.terms[k].argument, None),
@@ -108,8 +127,9 @@ impl<'p> Bundle<'p> {
     /// Drops the cuts that have been idle longest. If the working ones alone fill the shelf, the lightest are replaced
     /// by their aggregate, which keeps the master problem's solution and so the proof of convergence.
     fn make_room(&mut self, layout: &Layout, master: &mut Master, place: usize) {
-        let Shelf { entries, room, .. } = &mut self.shelves[place];
-        while entries.len() >= *room {
+        let Shelf { entries, room, batch, .. } = &mut self.shelves[place];
+        *batch = (*batch).max(entries.iter().filter(|entry| entry.used == self.clock).count());
+        while entries.len() >= (*room + BATCHES * (*batch - 1)).min(self.size) {
             let is_idle = |&i: &usize| entries[i].used < self.clock && !master.is_working(entries[i].plane);
             let Some(oldest) = (0..entries.len()).filter(is_idle).min_by_key(|&i| entries[i].used) else { break };
             master.remove(entries.remove(oldest).plane);
@@ -120,7 +140,8 @@ impl<'p> Bundle<'p> {
         }
         working.sort_by(|a, b| master.multiplier(a.plane).total_cmp(&master.multiplier(b.plane)));
         working.truncate(working.len() + 2 - self.size);
-        let (aggregate, merged) = (average(&working, master), working.iter().map(|entry| entry.plane).collect::<Vec<_>>());
+        let (aggregate, merged) =
+            (average(&working, master), working.iter().map(|entry| entry.plane).collect::<Vec<_>>());
         if let Some(heir) = self.add(layout, master, place, aggregate, None) {
             master.merge(&merged, heir);
             self.shelves[place].entries.retain(|entry| !merged.contains(&entry.plane));
@@ -129,14 +150,19 @@ impl<'p> Bundle<'p> {
 
     /// The sum of the multipliers on each shelf: of each piece, each term's domain and each matrix inequality.
     pub fn multipliers(&self, master: &Master) -> Vec<f64> {
-        self.shelves.iter().map(|shelf| shelf.entries.iter().map(|entry| master.multiplier(entry.plane)).sum()).collect()
+        self.shelves
+            .iter()
+            .map(|shelf| shelf.entries.iter().map(|entry| master.multiplier(entry.plane)).sum())
+            .collect()
     }
 
     /// Adds the combination of the cuts that the master problem's multipliers define.
     pub fn add_to(&self, layout: &Layout, master: &Master, dual: &mut Dual) {
         for Shelf { source, entries, .. } in &self.shelves {
             let (y, intercept) = match *source {
-                Source::Piece(p) => (&mut dual.terms[layout.pieces[p].term], &mut dual.intercepts[layout.pieces[p].term]),
+                Source::Piece(p) => {
+                    (&mut dual.terms[layout.pieces[p].term], &mut dual.intercepts[layout.pieces[p].term])
+                }
                 Source::Domain(k) => (&mut dual.terms[k], &mut dual.intercepts[k]),
                 Source::Matrix(i) => (&mut dual.matrices[i], &mut 0.0),
             };
@@ -159,6 +185,15 @@ impl<'p> Bundle<'p> {
         }
         vector::scale(&mut mean, total.recip());
         (total > 0.0).then_some(mean)
+    }
+
+    /// The planes of the cuts of a piece that were made at x.
+    pub fn made_at(&self, piece: usize, x: &[f64]) -> impl Iterator<Item = Id> {
+        self.shelves[piece]
+            .entries
+            .iter()
+            .filter(move |entry| entry.origin.as_deref() == Some(x))
+            .map(|entry| entry.plane)
     }
 
     /// The convex combination of the primal solutions of a piece that the master problem's multipliers define.

@@ -30,7 +30,9 @@ pub fn estimate(method: Method, problem: &Composite<'_>, options: &Options) -> R
     {
         let variable = problem.origin.variables.iter().find(|variable| variable.columns.contains(&j));
         let name = variable.map_or("a variable".into(), |variable| variable.site.to_string());
-        return Err(Refusal(format!("it needs a bounded set, and {name} is not bounded on both sides; `bundle` needs none")));
+        return Err(Refusal(format!(
+            "it needs a bounded set, and {name} is not bounded on both sides; `bundle` needs none"
+        )));
     }
     let boxes = problem.terms.iter().filter(|term| term.is_opaque()).count();
     let is_kinked = |term: &&Term<'_>| !term.properties().smooth && !is_separable(term);

@@ -81,7 +81,14 @@ fn kinks(problem: &Composite<'_>, term: &Term<'_>) -> impl Iterator<Item = Kink>
         let (at, rate) = (-term.argument.offset[row] / coefficient, term.weights[row] * coefficient);
         let (below, above) = (rate.min(least * rate), rate.max(least * rate));
         let slope = if at <= problem.lower[variable] { above } else { below };
-        Kink { row, variable, coefficient, at, slope, jump: if at < problem.upper[variable] { above - slope } else { 0.0 } }
+        Kink {
+            row,
+            variable,
+            coefficient,
+            at,
+            slope,
+            jump: if at < problem.upper[variable] { above - slope } else { 0.0 },
+        }
     })
 }
 
@@ -100,7 +107,9 @@ impl Exact {
                     exact.linear[kink.variable] += kink.slope;
                     master.set_kink(kink.variable, kink.at, kink.jump);
                 }),
-                Treatment::Cuts(pieces) if term.target == Target::Objective => exact.linear[n..][pieces.clone()].fill(1.0),
+                Treatment::Cuts(pieces) if term.target == Target::Objective => {
+                    exact.linear[n..][pieces.clone()].fill(1.0)
+                }
                 Treatment::Cuts(_) => {}
             }
         }
@@ -110,7 +119,8 @@ impl Exact {
     /// The master problem's cost at a centre.
     pub fn cost(&self, problem: &Composite<'_>, layout: &Layout, centre: &Evaluation) -> Vec<f64> {
         let mut gradient = vec![0.0; problem.columns()];
-        for (k, term) in problem.terms.iter().enumerate().filter(|(k, _)| layout.treatments[*k] == Treatment::Quadratic) {
+        for (k, term) in problem.terms.iter().enumerate().filter(|(k, _)| layout.treatments[*k] == Treatment::Quadratic)
+        {
             let mut y = vec![0.0; term.argument.rows()];
             term.function.subgradients(&centre.arguments[k], &term.weights, &mut y);
             term.argument.operator.add_transposed_product(&mut gradient, &y);

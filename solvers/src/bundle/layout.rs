@@ -16,6 +16,8 @@ const DENSE_OPERATOR: usize = 20_000_000;
 const SPLIT_ENTRIES: usize = 40_000;
 /// The most pieces of one term, since an iteration may need an exchange for each.
 const MOST_PIECES: usize = 1000;
+/// The same for a smooth term, whose pieces need new cuts at every point and gain less from being apart.
+const MOST_SMOOTH_PIECES: usize = 24;
 
 /// The way in which a term is modelled.
 #[derive(Clone, Debug, PartialEq)]
@@ -80,7 +82,8 @@ impl Layout {
         let (first, blocks) = (self.pieces.len(), term.blocks());
         let entries = (term.argument.operator.stored() / blocks).clamp(1, self.variables.max(1));
         let is_forced = term.is_opaque() || matches!(term.target, Target::Each(_));
-        let count = if is_forced { blocks } else { (SPLIT_ENTRIES / entries).clamp(1, MOST_PIECES).min(blocks) };
+        let most = if term.properties().smooth { MOST_SMOOTH_PIECES } else { MOST_PIECES };
+        let count = if is_forced { blocks } else { (SPLIT_ENTRIES / entries).clamp(1, most).min(blocks) };
         self.pieces.extend((0..count).map(|p| Piece { term: k, blocks: p * blocks / count..(p + 1) * blocks / count }));
         let share = count / term.outputs().len().max(1);
         for (i, column) in term.outputs().enumerate() {
@@ -118,7 +121,8 @@ impl Layout {
     pub fn pull_back(&self, operator: &Operator, start: usize, entries: &[f64]) -> Slope {
         let (n, end, sparse) = (self.variables, start + entries.len(), &operator.sparse);
         let scattered = entries.iter().zip(start..).flat_map(|(&y, i)| sparse.row(i).map(move |(j, a)| (j, a * y)));
-        let mut blocks = operator.dense.iter().filter(|block| block.rows.start < end && start < block.rows.end).peekable();
+        let mut blocks =
+            operator.dense.iter().filter(|block| block.rows.start < end && start < block.rows.end).peekable();
         if blocks.peek().is_none() && 4 * (sparse.starts[end] - sparse.starts[start]) <= n {
             return Slope { dense: Vec::new(), sparse: self.lift(scattered) };
         }
@@ -127,7 +131,8 @@ impl Layout {
         for block in blocks {
             let shared = block.rows.start.max(start)..block.rows.end.min(end);
             let own = shared.start - block.rows.start..shared.end - block.rows.start;
-            let y: Vec<f64> = shared.zip(&block.row_scale[own.clone()]).map(|(i, scale)| entries[i - start] * scale).collect();
+            let y: Vec<f64> =
+                shared.zip(&block.row_scale[own.clone()]).map(|(i, scale)| entries[i - start] * scale).collect();
             for (column, j) in block.columns.clone().enumerate() {
                 dense[j] += vector::dot(&block.column(column)[own.clone()], &y);
             }
@@ -147,7 +152,8 @@ fn is_small(term: &Term<'_>, variables: usize) -> bool {
 }
 
 fn reads_only_variables(operator: &Operator, n: usize) -> bool {
-    operator.sparse.indices.iter().all(|&j| (j as usize) < n) && operator.dense.iter().all(|block| block.columns.end <= n)
+    operator.sparse.indices.iter().all(|&j| (j as usize) < n)
+        && operator.dense.iter().all(|block| block.columns.end <= n)
 }
 
 /// Marks the variables that a separable term reads, unless one of them has its kink already.

@@ -15,6 +15,8 @@ const VANISHING: f64 = 1e-10;
 const LEVEL: f64 = std::f64::consts::FRAC_1_SQRT_2;
 /// A step may miss the level by this share of the decrease that it asks for.
 const LEVEL_ACCURACY: f64 = 0.1;
+/// The search for the level changes the weight by this factor until it has a bracket.
+const SEARCH_FACTOR: f64 = 4.0;
 /// The most master problems that are spent on reaching the level.
 const MOST_SEARCHES: usize = 30;
 /// The method has stalled after this many points in a row that gave no new cut and no decrease.
@@ -33,8 +35,11 @@ pub fn run(
         if judge.review(model, &lowest, driver).is_break() {
             break;
         }
-        let wanted = LEVEL * lowest.decrease;
-        let step = if has_level && wanted > 0.0 { project(model, wanted, free.weight, &mut weight, driver) } else { None };
+        let mut step = None;
+        if has_level && idle == 0 && model.is_measurable(lowest.decrease) {
+            weight = level_weight(model, &lowest, weight, driver);
+            step = model.plan(Pull { weight, curvature: 0.0 }, driver);
+        }
         let mut trial = model.evaluate(&step.as_ref().unwrap_or(&lowest).x, driver)?;
         let is_better = model.gain(&trial) > 0.0;
         idle = if model.learn(&mut trial) || is_better { 0 } else { idle + 1 };
@@ -48,22 +53,24 @@ pub fn run(
     Ok(free)
 }
 
-/// The projection of the centre on the set where the model is `wanted` below it.
+/// The weight whose proximal step is the projection of the centre on the level set. `lowest` minimises the model.
 ///
-/// That is the proximal step for some weight, and the decrease falls as the weight rises, so the search is in one
-/// dimension. It starts from the last `weight`, and stays above `least`.
-fn project(model: &mut Model<'_>, wanted: f64, least: f64, weight: &mut f64, driver: &mut Driver<'_>) -> Option<Step> {
-    let (mut low, mut high) = (least, f64::INFINITY);
+/// The model's value at the step rises with the weight, so the search is in one dimension. It begins at `weight`.
+fn level_weight(model: &mut Model<'_>, lowest: &Step, mut weight: f64, driver: &mut Driver<'_>) -> f64 {
+    let (saved, wanted) = (model.save(), LEVEL * lowest.decrease);
+    let (mut low, mut high, mut last) = (0.0, f64::INFINITY, f64::INFINITY);
     for _ in 0..MOST_SEARCHES {
-        let step = model.solve(Pull { weight: *weight, curvature: 0.0 }, driver)?;
-        let ratio = step.decrease / wanted;
+        let Some(step) = model.solve(Pull { weight, curvature: 0.0 }, driver) else { break };
+        let ratio = (lowest.decrease - (lowest.fall - step.fall)) / wanted;
         // From an infeasible centre even the shortest step may pass the level.
-        if (ratio - 1.0).abs() <= LEVEL_ACCURACY || (ratio > 1.0 && *weight > least / (VANISHING * VANISHING)) {
-            return model.plan(Pull { weight: *weight, curvature: 0.0 }, driver);
+        let is_shortest = high.is_infinite() && step.fall < step.decrease && last - ratio < LEVEL_ACCURACY;
+        if (ratio - 1.0).abs() <= LEVEL_ACCURACY || (ratio > 1.0 && is_shortest) {
+            break;
         }
-        *(if ratio > 1.0 { &mut low } else { &mut high }) = *weight;
-        let guess = *weight * if ratio > 1.0 { 4.0 } else { ratio.clamp(1e-3, 0.25) };
-        *weight = if low < guess && guess < high { guess } else { (low * high).sqrt() };
+        *(if ratio > 1.0 { &mut low } else { &mut high }) = weight;
+        let guess = weight * if ratio > 1.0 { SEARCH_FACTOR } else { SEARCH_FACTOR.recip() };
+        (weight, last) = (if low < guess && guess < high { guess } else { (low * high).sqrt() }, ratio);
     }
-    None
+    model.restore(saved);
+    weight
 }

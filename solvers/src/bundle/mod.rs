@@ -1,8 +1,8 @@
 //! The bundle family: methods that model a function from below by the cuts that its subgradients give.
 //!
 //! Only what must be is linearised. The `layout` gives each term its own cuts, and keeps the `exact` parts as they are.
-//! The `model` gathers these into the `master` problem, whose multipliers combine the cuts into an ε-subgradient for the
-//! `stopping` test. The methods differ only in how they choose the next point.
+//! The `model` gathers these into the `master` problem, whose multipliers combine the cuts into an ε-subgradient for
+//! the `stopping` test. The methods differ only in how they choose the next point.
 
 pub(crate) mod boxes;
 mod curvature;
@@ -17,6 +17,7 @@ mod model;
 mod oracle;
 mod proximal;
 mod region;
+mod secants;
 mod stopping;
 mod units;
 mod vu;
@@ -32,12 +33,11 @@ use stopping::Judge;
 const PATIENCE: f64 = 100.0;
 /// It stops after this many times if another method is waiting.
 const PATIENCE_WITH_RIVAL: f64 = 3.0;
-/// From the answer to an earlier solve, the first step is this share of the usual length.
+/// The first step is this many times the size of the start. One that goes too far at least gives a cut from the far
+/// side.
+const FIRST_LENGTH: f64 = 3.0;
+/// The same, when the start is the answer to an earlier solve.
 const WARM_LENGTH: f64 = 1e-2;
-
-fn knob(_name: &str, default: f64) -> f64 {
-    default
-}
 
 /// What `method` would cost on `problem`, or why it cannot take it.
 pub fn estimate(
@@ -56,17 +56,20 @@ pub fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -
     let style = match method {
         Method::CuttingPlanes | Method::Level => Style { is_dense: false, is_curved: false, depth: 30 },
         Method::Vu => Style { is_dense: true, is_curved: false, depth: 3 },
-        _ => Style { is_dense: false, is_curved: true, depth: knob("DEPTH", 3.0) as usize },
+        _ => Style { is_dense: false, is_curved: true, depth: 3 },
     };
     let mut model = Model::new(problem, style, driver)?;
     driver.findings.details.bundle.unproven =
         !model.boxes.is_empty() && !region::is_bounded(problem, &model.layout, model.units.sizes(), driver);
     let is_warm = driver.start.as_ref().is_some_and(|start| start.dual.is_some());
-    let weight = model.first_weight(if is_warm { WARM_LENGTH } else { knob("LEN", 1.0) });
+    let weight = model.first_weight(if is_warm { WARM_LENGTH } else { FIRST_LENGTH });
     let judge = &mut Judge::new(&model);
     let pull = match method {
-        Method::CuttingPlanes | Method::Level => level::run(&mut model, judge, weight, method == Method::Level, driver)?,
-        _ => proximal::run(&mut model, judge, weight, method == Method::Vu, driver)?,
+        Method::CuttingPlanes | Method::Level => {
+            level::run(&mut model, judge, weight, method == Method::Level, driver)?
+        }
+        Method::Vu => vu::run(&mut model, judge, weight, driver)?,
+        _ => proximal::run(&mut model, judge, weight, driver)?,
     };
     if !driver.is_solved() && driver.findings.infeasibility.is_none() {
         judge.conclude(&mut model, pull, driver);

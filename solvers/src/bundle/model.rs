@@ -1,7 +1,7 @@
 //! The model of the objective and the constraints around a centre, which every bundle method steps by.
 //!
-//! A constraint's cuts hold exactly in the master problem, but a trial point may violate the constraint itself. So points
-//! are compared by a *merit*: the objective plus each violation times a penalty that stays above its multiplier.
+//! A constraint's cuts hold exactly in the master problem, but a trial point may violate the constraint itself. So
+//! points are compared by a *merit*: the objective plus each violation times a penalty that stays above its multiplier.
 
 use super::boxes::Boxes;
 use super::curvature::{self, Curvature};
@@ -10,6 +10,7 @@ use super::exact::{Exact, Sides};
 use super::layout::{Layout, Source};
 use super::master::{Master, Metric, Outcome};
 use super::oracle::{Hidden, Oracle, Sample};
+use super::secants::{Reading, Secant};
 use super::units::Units;
 use fenchel_core::Error;
 use fenchel_core::composite::{Composite, Dual, Target};
@@ -19,10 +20,19 @@ use std::ops::ControlFlow;
 
 /// A penalty is at least this multiple of its multiplier, so that restoring feasibility counts as progress.
 const PENALTY_FACTOR: f64 = 2.0;
+/// A penalty that is larger than it need be shrinks by this factor when the centre moves.
+const PENALTY_DECAY: f64 = 0.3;
 /// The known terms are modelled to within this share of the predicted decrease before a black box is called.
 const KNOWN_ACCURACY: f64 = 0.02;
 /// The most master problems that are spent on that for one call.
 const MOST_REFINEMENTS: usize = 40;
+/// A secant of aggregates with a smaller cosine shows a change of the active kinks, and no curvature. In the
+/// wrong units all cosines are small, so the units themselves listen down to its square.
+const LEAST_COSINE: f64 = 0.1;
+/// A cut whose error at the centre is this many times the predicted decrease comes from too far to show the scaling.
+const OVERSHOT: f64 = 1e3;
+/// A decrease below this share of the value is rounding.
+const ROUNDING: f64 = 1e-15;
 
 /// What holds a step near the centre: the proximal term (u/2)‖d‖², plus θ times the smooth terms' curvature.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -48,7 +58,9 @@ pub struct Step {
     pub direction: Vec<f64>,
     /// δ, the decrease of the merit that the cuts predict.
     pub decrease: f64,
-    /// How much of that the smooth terms' curvature is expected to take back.
+    /// The part of that which is the objective's own.
+    pub fall: f64,
+    /// How much of it the smooth terms' curvature is expected to take back.
     pub bend: f64,
     /// G, the aggregate subgradient.
     pub aggregate: Vec<f64>,
@@ -78,9 +90,15 @@ pub struct Model<'p> {
     pub bundle: Bundle<'p>,
     pub boxes: Boxes<'p>,
     pub centre: Sample,
+    /// How often the centre has moved.
+    pub moves: usize,
     pub units: Units,
+    /// The secant between the aggregates of the last two serious steps.
+    pub secant: Option<Secant>,
+    /// The aggregate of the last serious step, without the exact quadratics.
+    reading: Option<Reading>,
     oracle: Oracle<'p>,
-    pub exact: Exact,
+    exact: Exact,
     sides: Sides,
     style: Style,
     /// The curvature at the centre, beyond that of the exact terms.
@@ -98,7 +116,7 @@ impl<'p> Model<'p> {
         let mut x = driver.start.as_ref().map_or_else(|| vec![0.0; layout.variables], |start| start.x.clone());
         problem.clamp(&mut x);
         let mut boxes = Boxes::new(problem, driver.tolerance(), driver.threads());
-        let units = Units::new(problem, &x, driver);
+        let units = Units::new(problem, driver);
         if !boxes.is_empty() {
             Sides::project(problem, &layout, units.sizes(), &mut x, driver);
         }
@@ -110,38 +128,66 @@ impl<'p> Model<'p> {
         let mut bundle = Bundle::new(problem, &layout, style.depth, driver.options().bundle.size);
         bundle.extend(&layout, &mut master, &mut centre);
         let (penalties, local) = (vec![0.0; centre.excess.len()], Curvature::default());
-        let factored = None;
-        let mut model =
-            Self { problem, layout, master, bundle, boxes, centre, units, oracle, exact, sides, style, local, factored, penalties };
+        let (factored, secant, reading) = (None, None, None);
+        let mut model = Self {
+            problem,
+            layout,
+            master,
+            bundle,
+            boxes,
+            centre,
+            moves: 0,
+            units,
+            secant,
+            reading,
+            oracle,
+            exact,
+            sides,
+            style,
+            local,
+            factored,
+            penalties,
+        };
         model.linearise(true);
         Ok(model)
     }
 
     /// The weight u that makes the first step about as long as `length` times the variables' own size.
     pub fn first_weight(&mut self, length: f64) -> f64 {
-        let magnitudes = self.master.magnitudes();
-        self.units.calibrate(&magnitudes);
+        let magnitudes = self.master.magnitudes(0.0);
+        self.units.follow_slopes(&magnitudes);
         self.master.set_units(self.units.sizes());
         let slope = self.units.dual_norm(&magnitudes);
+        let extent = vector::sum_pairs(&magnitudes, &self.centre.x, |g, x| (g * x).abs()) / slope;
         // A black box hides its scale, but its value and slope show if the unit is far too long for it.
         let to_zero = if self.boxes.is_empty() { 1.0 } else { (self.centre.point.objective / slope).abs().min(1.0) };
-        let size = Some(self.units.norm(&self.centre.x).max(to_zero)).filter(|&size| size > 0.0).unwrap_or(1.0);
+        let size = Some(extent.max(to_zero)).filter(|&size| size > 0.0).unwrap_or(1.0);
         if slope > 0.0 { slope / (length * size) } else { 1.0 }
     }
 
     /// Makes `sample` the centre.
     pub fn move_to(&mut self, sample: Sample) {
-        self.centre = sample;
+        (self.centre, self.moves) = (sample, self.moves + 1);
         let multipliers = self.constraint_multipliers();
         for (penalty, multiplier) in self.penalties.iter_mut().zip(multipliers) {
-            *penalty = 0.5 * (*penalty + PENALTY_FACTOR * multiplier);
+            *penalty = (PENALTY_DECAY * *penalty).max(PENALTY_FACTOR * multiplier);
         }
         self.linearise(false);
     }
 
-    /// Lets the units follow the slopes of the latest solution.
-    pub fn adapt_units(&mut self) {
-        if self.units.adapt(&self.master.magnitudes()) {
+    /// Learns the units and the curvature from the master problem last solved, which gave `step`.
+    pub fn observe(&mut self, step: &Step, is_serious: bool) {
+        let mut changed = self.units.follow_slopes(&self.master.magnitudes(OVERSHOT * step.decrease));
+        if let Some(point) = is_serious.then(|| self.bundle.focus(&self.layout, &self.master)).flatten() {
+            let mut reading = Reading { point, gradient: step.aggregate.clone() };
+            vector::axpy(&mut reading.gradient, -1.0, &self.exact.hessian.times(&step.x));
+            let since =
+                |least| self.reading.as_ref().and_then(|earlier| reading.since(earlier, self.units.sizes(), least));
+            self.secant = since(LEAST_COSINE);
+            changed |= since(LEAST_COSINE * LEAST_COSINE).is_some_and(|secant| self.units.follow_secant(&secant));
+            self.reading = Some(reading);
+        }
+        if changed {
             self.master.set_units(self.units.sizes());
             self.factored = None;
         }
@@ -206,14 +252,26 @@ impl<'p> Model<'p> {
         }
         let (mut x, d) = (self.master.candidate(), &self.master.point()[..self.layout.variables]);
         self.problem.clamp(&mut x);
-        let fall = self.master.fall(&self.centre.heights) - 0.5 * dot(d, &self.exact.hessian.times(d));
         let mut aggregate = self.local.times(d);
         let bend = 0.5 * pull.curvature * dot(d, &aggregate);
         for ((entry, d), size) in aggregate.iter_mut().zip(d).zip(self.units.sizes()) {
             *entry = -(pull.curvature * *entry + pull.weight * d / (size * size));
         }
-        let (decrease, error) = (fall + dot(&self.penalties, &self.centre.excess), fall + dot(&aggregate, d));
-        Some(Step { x, direction: d.to_vec(), decrease, bend, aggregate, error })
+        let decrease = self.decrease(&self.master, d);
+        let fall = decrease - dot(&self.penalties, &self.centre.excess);
+        let error = fall + dot(&aggregate, d);
+        Some(Step { x, direction: d.to_vec(), decrease, fall, bend, aggregate, error })
+    }
+
+    /// The decrease of the merit that a master problem with the solution d predicts.
+    pub fn decrease(&self, master: &Master, d: &[f64]) -> f64 {
+        let fall = master.fall(&self.centre.heights) - 0.5 * dot(d, &self.exact.hessian.times(d));
+        fall + dot(&self.penalties, &self.centre.excess)
+    }
+
+    /// Whether a decrease can be told from rounding.
+    pub fn is_measurable(&self, decrease: f64) -> bool {
+        decrease > ROUNDING * self.centre.point.objective.abs()
     }
 
     /// The state that solving changes.
@@ -240,7 +298,8 @@ impl<'p> Model<'p> {
             let mut known = self.oracle.sample(&self.layout, &step.x, Hidden::Heights(heights));
             let is_new = |(&excess, &penalty): (&f64, &f64)| excess > 0.0 && penalty == 0.0;
             let shortfall = step.decrease - self.gain(&known);
-            let is_close = shortfall <= KNOWN_ACCURACY * step.decrease && !known.excess.iter().zip(&self.penalties).any(is_new);
+            let is_close =
+                shortfall <= KNOWN_ACCURACY * step.decrease && !known.excess.iter().zip(&self.penalties).any(is_new);
             if is_close || !self.bundle.extend(&self.layout, &mut self.master, &mut known) {
                 break;
             }
@@ -315,7 +374,8 @@ impl<'p> Model<'p> {
         dual
     }
 
-    /// The multipliers of the master problem last solved, which gave `step`, for the certificate to judge at the centre.
+    /// The multipliers of the master problem last solved, which gave `step`, for the certificate to judge at the
+    /// centre.
     pub fn dual(&self, step: &Step) -> Dual {
         let mut dual = self.constraint_dual();
         self.exact.add_to(self.problem, &self.layout, &self.master, &step.x, &mut dual);

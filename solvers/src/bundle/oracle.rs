@@ -115,14 +115,24 @@ impl<'p> Oracle<'p> {
             excess[rows + terms + i] = facets::of_semidefinite(&entries, |cut| cuts.push((Source::Matrix(i), cut)));
         }
         let heights = layout.pieces.iter().map(|piece| {
-            dot(&problem.terms[piece.term].weights[piece.blocks.clone()], &point.values[piece.term][piece.blocks.clone()])
+            dot(
+                &problem.terms[piece.term].weights[piece.blocks.clone()],
+                &point.values[piece.term][piece.blocks.clone()],
+            )
         });
         let (heights, is_finite) = (heights.collect(), is_finite && point.objective.is_finite());
         Sample { x: x.to_vec(), point, round: round.to_vec(), heights, excess, is_finite, cuts }
     }
 
     /// Adds a cut for each piece of term k, and puts a tangent's value in place of each that is infinite.
-    fn add_tangents(&mut self, layout: &Layout, k: usize, z: &[f64], values: &mut [f64], cuts: &mut Vec<(Source, Cut)>) {
+    fn add_tangents(
+        &mut self,
+        layout: &Layout,
+        k: usize,
+        z: &[f64],
+        values: &mut [f64],
+        cuts: &mut Vec<(Source, Cut)>,
+    ) {
         let (term, last) = (&self.problem.terms[k], &self.anchors[k]);
         let (width, properties) = (term.width(), term.properties());
         let mut next = Anchors { points: z.to_vec(), slopes: vec![0.0; z.len()] };
@@ -134,7 +144,8 @@ impl<'p> Oracle<'p> {
             let before = last.slopes.get(span.clone()).filter(|_| !properties.finite).map_or(0.0, norm_inf);
             let steepness = norm_inf(slope);
             let is_good = (*value + steepness).is_finite() && (before == 0.0 || steepness <= TOO_STEEP * before);
-            let height = if is_good { *value } else { retreat(&*term.function, last.points.get(span.clone()), point, slope) };
+            let height =
+                if is_good { *value } else { retreat(&*term.function, last.points.get(span.clone()), point, slope) };
             intercepts[block] = if properties.homogeneous { 0.0 } else { dot(slope, point) - height };
             if !value.is_finite() {
                 *value = dot(slope, &z[span]) - intercepts[block];

@@ -1,21 +1,26 @@
 //! The proximal bundle method.
 //!
 //! The trial point minimises the model plus (u/2)‖x − x̂‖². If it gains a tenth of the decrease δ that the model
-//! predicts, it becomes the centre x̂, in a *serious step*; otherwise only its cuts are kept, in a *null step*. The weight u
-//! follows a safeguarded quadratic interpolation (Kiwiel's proximity control).
+//! predicts, it becomes the centre x̂, in a *serious step*; otherwise only its cuts are kept, in a *null step*. The
+//! weight u follows a safeguarded quadratic interpolation (Kiwiel's proximity control).
 
-use super::knob;
 use super::model::{Model, Pull, Step};
 use super::stopping::Judge;
 use fenchel_core::Error;
 use fenchel_core::driver::Driver;
 
+/// The share of the predicted decrease that makes a step serious.
+const DESCENT: f64 = 0.1;
 /// The weight changes by at most this factor in one step.
 const MOST_CHANGE: f64 = 10.0;
+/// A weight changes for no other reason than a run of steps of one kind once the run is longer than this.
+const RUN: i32 = 3;
+/// A cut whose error at the centre is this many times the prediction says little about the centre.
+pub const DISTANT: f64 = 10.0;
+/// At this many times, the weight rises without waiting for a run.
+const VERY_DISTANT: f64 = 1e3;
 /// The method has stalled after this many steps in a row that teach it nothing.
 const MOST_IDLE: usize = 25;
-/// A decrease below this share of the value is rounding.
-const ROUNDING: f64 = 1e-15;
 
 /// The weight, and what its control remembers.
 pub struct Proximity {
@@ -24,16 +29,11 @@ pub struct Proximity {
     streak: i32,
     /// The number of steps in a row that taught nothing.
     idle: usize,
-    moved: bool,
 }
 
 impl Proximity {
     pub fn new(weight: f64) -> Self {
-        Self { pull: Pull { weight, curvature: 1.0 }, streak: 0, idle: 0, moved: false }
-    }
-
-    pub fn has_stalled(&self) -> bool {
-        self.idle > MOST_IDLE
+        Self { pull: Pull { weight, curvature: 1.0 }, streak: 0, idle: 0 }
     }
 
     fn change(&mut self, factor: f64, sign: i32) {
@@ -44,18 +44,17 @@ impl Proximity {
     /// `ratio` is the gain over the prediction. The parabola through both has its minimum at the weight 2u(1 − ratio).
     fn serious_step(&mut self, ratio: f64) {
         let factor = match self.streak {
-            streak if ratio >= knob("GOOD", 0.5) && (streak >= knob("SS", 1.0) as i32 || !self.moved) => 2.0 * (1.0 - ratio),
-            streak if streak > knob("HALF", 3.0) as i32 => 0.5,
+            0.. if ratio > 0.5 => 2.0 * (1.0 - ratio),
+            RUN.. => 0.5,
             _ => 1.0,
         };
-        (self.idle, self.moved, self.pull.curvature) = (0, true, 1.0);
+        (self.idle, self.pull.curvature) = (0, 1.0);
         self.change(factor, 1);
     }
 
-    /// `distance` is the new cut's error at the centre over the prediction. A large one shows that the step went too far
-    /// for the cut to say much about the centre.
+    /// `distance` is the new cut's error at the centre over the prediction.
     fn null_step(&mut self, ratio: f64, distance: f64) {
-        let is_too_long = distance > knob("DIST", 10.0) && (self.streak < -knob("NS", 3.0) as i32 || distance > knob("DIST2", 1e3));
+        let is_too_long = distance > if self.streak < -RUN { DISTANT } else { VERY_DISTANT };
         self.idle = 0;
         self.change(if is_too_long { 2.0 * (1.0 - ratio) } else { 1.0 }, -1);
     }
@@ -66,32 +65,32 @@ impl Proximity {
         (self.pull, self.streak) = (self.pull.times(1.0 / MOST_CHANGE), 0);
     }
 
-    /// Evaluates the trial point, and takes a serious or a null step. Returns whether the centre moved.
-    pub fn step(&mut self, model: &mut Model<'_>, step: &Step, driver: &mut Driver<'_>) -> Result<bool, Error> {
-        if step.decrease <= ROUNDING * model.centre.point.objective.abs() && step.x == model.centre.x && model.centre.is_finite {
+    /// Evaluates the trial point, and takes a serious or a null step.
+    pub fn step(&mut self, model: &mut Model<'_>, step: &Step, driver: &mut Driver<'_>) -> Result<(), Error> {
+        let predicted = step.decrease - step.bend;
+        let is_measurable = model.is_measurable(predicted);
+        if !is_measurable && step.x == model.centre.x && model.centre.is_finite {
             self.idle_step();
-            return Ok(false);
+            return Ok(());
         }
         let mut trial = model.evaluate(&step.x, driver)?;
         let (gain, noise, error) = (model.gain(&trial), model.noise(&trial), model.linearisation_error(&trial));
-        let predicted = step.decrease - knob("BEND", 1.0) * step.bend;
         let ratio = gain / predicted;
-        if knob("TRACE", 0.0) > 0.0 {
-            eprintln!("{:4} f {:.10e} δ {:.2e} ratio {:9.2e} err/δ {:.1e} u {:.2e} |G| {:.2e} viol {:.1e}", driver.findings.details.oracle_calls, model.centre.point.objective, step.decrease, ratio, error / predicted, self.pull.weight, model.units.dual_norm(&step.aggregate), fenchel_linalg::vector::norm_inf(&model.centre.excess));
-        }
-        model.adapt_units();
+        log::trace!(
+            "weight {:.1e}, predicted {predicted:.1e}, gained {gain:.1e}, new cut's error {error:.1e}",
+            self.pull.weight
+        );
+        model.observe(step, ratio >= DESCENT);
         let is_richer = model.learn(&mut trial);
-        let is_measurable = predicted > ROUNDING * model.centre.point.objective.abs();
-        let descent = knob("DESCENT", 0.1);
         if !model.centre.is_finite {
-            self.idle = 0;
-        } else if is_measurable && ratio >= descent {
+            self.idle = if is_richer { 0 } else { self.idle + 1 };
+        } else if is_measurable && ratio >= DESCENT {
             self.serious_step(ratio);
-        } else if !is_measurable || gain + noise >= 0.5 * predicted && noise > 0.0 {
+        } else if !is_measurable || (noise > 0.0 && gain + noise >= 0.5 * predicted) {
             self.idle_step();
         } else if is_richer {
             self.null_step(ratio, if trial.is_finite { error / predicted } else { f64::INFINITY });
-            return Ok(false);
+            return Ok(());
         } else if trial.is_finite {
             self.idle_step();
         } else {
@@ -101,35 +100,16 @@ impl Proximity {
         if gain > 0.0 {
             model.move_to(trial);
         }
-        Ok(gain > 0.0)
+        Ok(())
     }
 }
 
 /// Runs the method. It leaves the last offer to its caller, and returns the pull for that.
-pub fn run(model: &mut Model<'_>, judge: &mut Judge, weight: f64, is_vu: bool, driver: &mut Driver<'_>) -> Result<Pull, Error> {
+pub fn run(model: &mut Model<'_>, judge: &mut Judge, weight: f64, driver: &mut Driver<'_>) -> Result<Pull, Error> {
     let mut proximity = Proximity::new(weight);
-    let mut secants = super::vu::Secants::default();
-    while let Some(mut step) = model.plan(proximity.pull, driver) {
-        let std::ops::ControlFlow::Continue(is_near) = judge.review(model, &step, driver) else { break };
-        if is_near && judge.is_flat(model, &step, driver) {
-            if judge.probe(model, proximity.pull, driver).is_break() {
-                break;
-            }
-            let mut pull = proximity.pull;
-            for _ in 0..12 {
-                if step.decrease >= knob("LEVEL", 0.0) * judge.allowance(model, driver) { break }
-                pull = pull.times(0.3);
-                let Some(next) = model.plan(pull, driver) else { break };
-                step = next;
-            }
-        }
-        let reading = is_vu.then(|| super::vu::Reading::new(model, &step)).flatten();
-        let before = proximity.pull;
-        let moved = proximity.step(model, &step, driver)?;
-        if let Some(reading) = reading {
-            secants.update(model, reading, moved, before, &mut proximity.pull);
-        }
-        if judge.iterate(model, &step, driver).is_break() || proximity.has_stalled() {
+    while let Some(step) = judge.next_step(model, proximity.pull, driver)? {
+        proximity.step(model, &step, driver)?;
+        if judge.iterate(model, &step, driver).is_break() || proximity.idle > MOST_IDLE {
             break;
         }
     }

@@ -45,8 +45,8 @@ pub fn is_bounded(problem: &Composite<'_>, layout: &Layout, units: &[f64], drive
         slope.add_to(&mut normals, side(lower, upper) / slope.steepness(units).max(f64::MIN_POSITIVE));
         cone.add_range(slope, recede(&lower), recede(&upper));
     }
-    // If no direction in the cone falls along the sum of the normals, the cone is a subspace. If that is also orthogonal to
-    // a vector whose entries have no linear relation, it is zero.
+    // If no direction in the cone falls along the sum of the normals, the cone is a subspace. If that is also
+    // orthogonal to a vector whose entries have no linear relation, it is zero.
     let generic: Vec<f64> = (0..n).map(|j| (1.0 + j as f64).sin() / units[j]).collect();
     [normals, generic].into_iter().all(|cost| {
         let size = vector::sum_pairs(&cost, units, |cost, unit| (cost * unit).abs()).max(1.0);
@@ -70,7 +70,8 @@ fn ranges(problem: &Composite<'_>, layout: &Layout) -> Vec<(Slope, f64, f64)> {
     for i in 0..rows.count() {
         let slope = layout.pull_back(&rows.operator, i, &[1.0]);
         let heights: Vec<usize> = slope.sparse.iter().filter_map(|&(j, _)| j.checked_sub(n)).collect();
-        let is_boxed = |(j, entry): (usize, f64)| j >= n || entry == 0.0 || (problem.upper[j] - problem.lower[j]).is_finite();
+        let is_boxed =
+            |(j, entry): (usize, f64)| j >= n || entry == 0.0 || (problem.upper[j] - problem.lower[j]).is_finite();
         let mut entries = slope.dense.iter().copied().enumerate().chain(slope.sparse.iter().copied());
         if heights.is_empty() {
             ranges.push((slope, rows.lower[i], rows.upper[i]));

@@ -142,6 +142,26 @@ impl Master {
         }
     }
 
+    /// How clearly a vanishing combination of the working set is a contradiction, as a share of its terms.
+    pub(super) fn margin(&self, proof: &Multipliers) -> f64 {
+        let n = self.variables();
+        let held = (0..n)
+            .filter(|&j| self.ranges[j].side != 0.0)
+            .map(|j| (Member::Bound(j, self.ranges[j].side), proof.rest[j]));
+        let keys =
+            self.keys.iter().zip(&proof.rest[n..]).filter_map(|(key, &factor)| Some((Member::Plane((*key)?), factor)));
+        let (mut sum, mut terms) = (0.0, 0.0);
+        for (member, factor) in self.columns.iter().copied().zip(proof.columns.iter().copied()).chain(held).chain(keys)
+        {
+            let (limit, reach) = match member {
+                Member::Plane(id) => (self.planes[id].limit, self.planes[id].slope.reach(&self.centre)),
+                Member::Bound(j, side) => (side * self.ranges[j].bound(side), self.centre[j].abs()),
+            };
+            (sum, terms) = (sum - factor * limit, terms + factor.abs() * (limit.abs() + reach));
+        }
+        sum / terms
+    }
+
     /// Takes these multipliers.
     pub(super) fn adopt(&mut self, values: &Multipliers) {
         self.pair(values, |_, multiplier, value| *multiplier = value.max(0.0));
@@ -180,7 +200,9 @@ impl Master {
     fn first_crossing(&self, goal: &Multipliers, is_ray: bool) -> Option<(Blocker, usize, f64)> {
         let held = self.ranges.iter().enumerate().map(|(j, range)| (Blocker::Held(j), j, range.side, goal.rest[j]));
         let entering = match (self.columns.last(), goal.columns.last()) {
-            (Some(&Member::Bound(j, side)), Some(&value)) => Some((Blocker::Column(self.columns.len() - 1), j, side, value)),
+            (Some(&Member::Bound(j, side)), Some(&value)) => {
+                Some((Blocker::Column(self.columns.len() - 1), j, side, value))
+            }
             _ => None,
         };
         let crossings = held.chain(entering).filter_map(|(blocker, j, side, value)| {
@@ -211,7 +233,9 @@ impl Master {
     pub(super) fn enter(&mut self, member: Member, is_slight: bool) -> Option<Multipliers> {
         match member {
             Member::Plane(id) => self.planes[id].entries += 1,
-            Member::Bound(j, _) => (self.ranges[j].entries, self.ranges[j].multiplier) = (self.ranges[j].entries + 1, 0.0),
+            Member::Bound(j, _) => {
+                (self.ranges[j].entries, self.ranges[j].multiplier) = (self.ranges[j].entries + 1, 0.0)
+            }
         }
         self.push(member);
         while let Some(combination) = self.factor.dependence().filter(|_| self.columns.last() == Some(&member)) {

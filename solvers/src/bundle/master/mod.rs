@@ -9,9 +9,10 @@
 //! of earlier pieces, with coefficients that are not negative.
 //!
 //! The heights have no curvature, so they are eliminated: one cut of each piece, its *key*, defines its height.
-//! Variables at a bound or at their kink kⱼ are eliminated too. The other working planes, with the keys substituted, are
-//! the columns of a QR factorisation, whose order is at most the number of free variables however many pieces there are.
-//! The multipliers stay feasible throughout, so a new cut, centre or weight costs only the exchanges that it causes.
+//! Variables at a bound or at their kink kⱼ are eliminated too. The other working planes, with the keys substituted,
+//! are the columns of a QR factorisation, whose order is at most the number of free variables however many pieces there
+//! are. The multipliers stay feasible throughout, so a new cut, centre or weight costs only the exchanges that it
+//! causes.
 
 mod exchange;
 mod factor;
@@ -191,13 +192,24 @@ impl Master {
     }
 
     /// For each variable, the sum of the magnitudes of the terms of the Lagrangian's gradient.
-    pub fn magnitudes(&mut self) -> Vec<f64> {
+    ///
+    /// A variable that moves too freely needs only a tiny multiplier on the cut that stops it. So the working cuts of a
+    /// piece count equally, unless one is further than `far` below the piece's best at the centre.
+    pub fn magnitudes(&mut self, far: f64) -> Vec<f64> {
         if self.updates_left == 0 {
             self.refactor();
         }
+        let working = || self.planes.iter().filter(|plane| matches!(plane.role, Role::Key | Role::Column));
+        let mut pieces = vec![(0.0, 0.0, f64::INFINITY); self.keys.len()];
+        for (plane, piece) in working().filter_map(|plane| Some((plane, plane.owner?))) {
+            let (total, count, least) = pieces[piece];
+            pieces[piece] = (total + plane.multiplier, count + 1.0, plane.room.min(least));
+        }
         let mut sums: Vec<f64> = self.cost.iter().map(|cost| cost.abs()).collect();
-        for plane in self.planes.iter().filter(|plane| plane.multiplier > 0.0) {
-            plane.slope.add_magnitudes_to(&mut sums, plane.multiplier);
+        for plane in working() {
+            let near =
+                plane.owner.map(|piece| pieces[piece]).filter(|(total, _, least)| total * (plane.room - least) <= far);
+            plane.slope.add_magnitudes_to(&mut sums, near.map_or(plane.multiplier, |(total, count, _)| total / count));
         }
         sums.truncate(self.variables());
         sums
@@ -236,7 +248,7 @@ impl Master {
             }
             let Some((member, share)) = self.most_violated() else { break };
             if let Some(proof) = self.enter(member, share <= SLIGHT) {
-                if share > REPEATED {
+                if share > SLIGHT && self.margin(&proof) > REPEATED {
                     self.adopt(&proof);
                     return Outcome::Infeasible;
                 }
@@ -271,13 +283,17 @@ impl Master {
         let (mut worst, mut greatest) = (None, 0.0);
         let longest = self.units.iter().zip(&self.point).fold(0.0f64, |most, (unit, step)| most.max(step.abs() / unit));
         for j in 0..self.variables() {
-            if let Some((side, excess)) = self.passed_bound(j).filter(|&(_, excess)| excess > greatest * self.units[j]) {
+            if let Some((side, excess)) = self.passed_bound(j).filter(|&(_, excess)| excess > greatest * self.units[j])
+            {
                 let terms = longest * self.units[j] + self.centre[j].abs();
                 (worst, greatest) = (Some((Member::Bound(j, side), excess / terms)), excess / self.units[j]);
             }
         }
         for (id, plane) in self.planes.iter().enumerate() {
-            if plane.role != Role::Idle || plane.entries >= MOST_ENTRIES || plane.twin.is_some_and(|twin| self.is_working(twin)) {
+            if plane.role != Role::Idle
+                || plane.entries >= MOST_ENTRIES
+                || plane.twin.is_some_and(|twin| self.is_working(twin))
+            {
                 continue;
             }
             let excess = plane.slope.at(&self.point) - plane.room;
