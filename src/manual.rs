@@ -12,6 +12,7 @@ pages! {
     architecture "docs/architecture.md"
     atoms "docs/atoms.md"
     barrier "docs/methods/barrier.md"
+    bundle "docs/methods/bundle.md"
     cvxpy "docs/cvxpy.md"
     errors "docs/errors.md"
     first_order "docs/methods/first-order.md"

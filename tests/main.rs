@@ -1,6 +1,7 @@
 //! The end-to-end tests. They are one program, since each program takes a while to link.
 
 mod barrier;
+mod bundle;
 mod first_order;
 mod language;
 mod newton;
