@@ -18,5 +18,6 @@ pages! {
     first_order "docs/methods/first-order.md"
     language "docs/language.md"
     methods "docs/methods.md"
+    newton "docs/methods/newton.md"
     oracles "docs/oracles.md"
 }

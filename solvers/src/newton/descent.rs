@@ -121,7 +121,8 @@ fn descend(mut metric: Metric, newton: &mut Newton<'_>, driver: &mut Driver<'_>)
         let line = Line { from: &newton.point, direction: &direction, tilt: &[] };
         let slope = line.slope(&newton.point);
         // A direction with no natural length is expected to bring the same decrease as the one before it.
-        let first = decrease.filter(|_| !quasi).map_or(1.0, |decrease: f64| -decrease / slope);
+        let expected = decrease.filter(|_| !quasi).map(|decrease: f64| -decrease / slope);
+        let first = expected.filter(|step| step.is_normal()).unwrap_or(1.0);
         let Some(step) = line.search(&mut newton.smooth, &mut newton.spare, rule, first, share) else { break };
         newton.accept(false);
         metric.learn(newton, count);
