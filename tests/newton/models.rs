@@ -33,6 +33,7 @@ fn every_form_of_hessian_is_taken() {
     agree!([Newton, Lbfgs] var z[4, 4] in symmetric; minimize tr_inv(z + f) + sum_squares(z););
     agree!([Newton, Lbfgs] var x[4]; minimize exp(0.1 * sum_squares(a * x - b)) + log_sum_exp(square(x - c)););
     agree!([Newton, Lbfgs] var x[4]; minimize sum((a * x - b)^4) + sum(inv_pos(x)) - sum(sqrt(x)););
+    agree!([Newton, Lbfgs] var x[4]; minimize sum(sqrt(square(a * x - b) + 0.01)) + sqrt(1 + sum_squares(x)););
     agree!([Newton, Lbfgs] var x >= 0; minimize x + 4 * inv_pos(x););
 }
 
@@ -99,10 +100,23 @@ fn singular_and_nearly_singular_least_squares_are_solved() {
 }
 
 #[test]
+fn an_exponential_may_overflow_at_the_start() {
+    let mut random = Random::new(6);
+    let (a, centre) = (random.matrix(60, 5), 1000.0 * random.vector(5));
+    let near = model! { var x[5]; minimize sum(exp(a * x)); }.unwrap().solve_with(by(Method::Newton)).unwrap();
+    let far =
+        model! { var x[5]; minimize sum(exp(a * (x - centre))); }.unwrap().solve_with(by(Method::Newton)).unwrap();
+    assert_all_close((&far.x - &centre).as_slice(), near.x.as_slice(), 1e-6);
+}
+
+#[test]
 fn it_proves_infeasibility_and_unboundedness() {
     let newton = by(Method::Newton);
     let empty = model! { var x; minimize -log(x - 2) - log(1 - x); }.unwrap();
     assert!(matches!(empty.solve_with(&newton), Err(Error::Infeasible { .. })));
+    let (a, centre) = (Random::new(7).matrix(300, 20), Random::new(8).vector(20));
+    let barely = model! { var x[20]; minimize -sum(log(-0.001 - a * (x - centre))); }.unwrap();
+    assert!(matches!(barely.solve_with(&newton), Err(Error::Infeasible { .. })));
     let clash = model! { var x[3]; minimize sum_squares(x); subject to { x[0] + x[1] == 1; x[1] + x[2] == 1; x[0] - x[2] == 1; } };
     assert!(matches!(clash.unwrap().solve_with(&newton), Err(Error::Infeasible { .. })));
     let faces = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0];

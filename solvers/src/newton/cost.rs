@@ -120,7 +120,7 @@ pub(super) fn newton(problem: &Composite<'_>, threads: Threads) -> Work {
         }
         None if is_quadratic(problem) => 1.0,
         None if problem.terms.iter().any(awkward) => STEPS.2,
-        None if problem.terms.iter().all(|term| term.properties().finite) => STEPS.0,
+        None if problem.terms.iter().all(|term| term.properties().finite && term.properties().smooth) => STEPS.0,
         None => STEPS.1,
     };
     work

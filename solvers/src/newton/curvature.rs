@@ -6,7 +6,8 @@
 use super::maps::add_squared_columns;
 use super::smooth::Point;
 use fenchel_core::composite::{Composite, Target, Term};
-use fenchel_core::function::Hessian;
+use fenchel_core::function::{Hessian, Kind};
+use fenchel_core::operator::{Affine, DenseBlock};
 use fenchel_linalg::dense::{self, Update};
 use fenchel_linalg::vector::{self, axpy, dot};
 use fenchel_linalg::{Threads, view, view_mut};
@@ -41,7 +42,7 @@ impl Curvature {
                 slopes.resize(z.len(), 0.0);
                 term.function.subgradients(z, &term.weights, &mut slopes);
             }
-            let mut hessian = term.function.hessian(z, &multipliers)?;
+            let mut hessian = hessian(term, z, &multipliers)?;
             if let Hessian::Diagonal(diagonal) | Hessian::DiagonalPlusRankOne { diagonal, .. } = &mut hessian {
                 temper(diagonal, term, z, &multipliers, damping);
             }
@@ -82,6 +83,36 @@ impl Curvature {
         }
         &columns[..direction.len()]
     }
+}
+
+/// Whether a term has a Hessian wherever its argument can be. A Euclidean norm does if a constant entry keeps each block
+/// away from zero, as in √(1 + x²).
+pub(super) fn is_smooth(term: &Term<'_>) -> bool {
+    let Affine { operator, offset } = &*term.argument;
+    let is_absent = |block: &DenseBlock, i: usize| {
+        let Some(own) = block.rows.contains(&i).then(|| i - block.rows.start) else { return true };
+        block.row_scale[own] == 0.0 || (0..block.columns.len()).all(|j| block.column(j)[own] == 0.0)
+    };
+    let is_constant = |i: usize| {
+        offset[i] != 0.0 && operator.sparse.span(i).is_empty() && operator.dense.iter().all(|block| is_absent(block, i))
+    };
+    let is_rounded = |block: usize| (block * term.width()..(block + 1) * term.width()).any(is_constant);
+    term.properties().smooth || (term.function.kind() == Kind::Norm2 && (0..term.blocks()).all(is_rounded))
+}
+
+/// The Hessian of a smooth term. That of λ‖z‖ is λ(I − zzᵀ/‖z‖²)/‖z‖.
+fn hessian(term: &Term<'_>, z: &[f64], multipliers: &[f64]) -> Option<Hessian> {
+    if term.function.kind() != Kind::Norm2 {
+        return term.function.hessian(z, multipliers);
+    }
+    let (mut diagonal, mut vector, mut scales) = (Vec::new(), Vec::new(), Vec::new());
+    for (block, lambda) in z.chunks_exact(term.width()).zip(multipliers) {
+        let length = vector::norm2(block);
+        diagonal.extend(block.iter().map(|_| lambda / length));
+        vector.extend(block.iter().map(|z| z / length));
+        scales.push(-lambda / length);
+    }
+    Some(Hessian::DiagonalPlusRankOne { diagonal, vector, scales })
 }
 
 /// Calls `visit` with each output of a term, and the rows of the argument that it depends on.

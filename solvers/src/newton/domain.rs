@@ -5,6 +5,7 @@
 //! step after each to keep away from the boundary. If θ cannot reach 0, the tangent's multipliers prove it.
 
 use super::goal::Goal;
+use super::smooth::{Point, Smooth};
 use super::step::Newton;
 use fenchel_core::composite::Term;
 use fenchel_core::driver::Driver;
@@ -19,6 +20,8 @@ const CLEARANCE: f64 = 1e-13;
 const LEAST_CLEARANCE: f64 = 1e-150;
 /// No block is shifted to less than this share of the term's typical entry from the boundary.
 const LEAST_MARGIN: f64 = 0.1;
+/// An exponential with a larger argument is shifted, and one step raises that argument by at most this.
+const HUGE_EXPONENT: f64 = 30.0;
 /// The most rounds. Each divides the distance to the end, or to the boundary, by about three.
 const ROUNDS: usize = 150;
 /// A step goes this share of the longest one that is known to stay inside.
@@ -27,6 +30,11 @@ const SAFE_SHARE: f64 = 0.8;
 const OVERSHOOT: f64 = 1e-6;
 /// Bisections of that longest step, once its order of magnitude is known.
 const BISECTIONS: usize = 2;
+/// After a step that ends less than this share of the detour, up to this many Newton steps follow, until the squared
+/// decrement has fallen to this share.
+const SLOW: f64 = 0.15;
+const CENTRING_STEPS: usize = 6;
+const CENTRED: f64 = 1e-2;
 /// A step that ends less than this share of the detour suggests that it has no end.
 const SUSPICIOUS: f64 = 0.05;
 /// One that ends less than this share is given up.
@@ -45,6 +53,10 @@ fn move_inwards(kind: &Kind, block: &mut [f64], distance: f64) {
         Kind::ExpBarrier => (block[0], block[1]) = (block[0] - distance, block[1] + distance),
         _ => block.iter_mut().for_each(|z| *z += distance),
     }
+}
+
+fn highest(z: &[f64]) -> f64 {
+    z.iter().copied().fold(f64::NEG_INFINITY, f64::max)
 }
 
 /// Which blocks are not strictly inside the domain.
@@ -66,7 +78,9 @@ fn outside(term: &Term<'_>, z: &[f64], ends: Option<[f64; 2]>) -> Vec<bool> {
 fn shift(term: &Term<'_>, z: &[f64]) -> Option<Vec<f64>> {
     let (properties, width, kind) = (term.properties(), term.width(), term.function.kind());
     if properties.finite {
-        return None;
+        // A huge exponential is as good as outside: it overflows, or hides every other term.
+        let is_huge = kind == Kind::Exp && highest(z) > HUGE_EXPONENT;
+        return is_huge.then(|| z.iter().map(|z| -z.max(0.0)).collect());
     }
     let ends = properties.entrywise.then(|| {
         let mut ends = [f64::MIN, f64::MAX];
@@ -137,15 +151,36 @@ impl Newton<'_> {
             }
             self.accept(false);
             if share < 1.0 {
-                goal.report(driver, &self.point, f64::NAN)?;
-                let step = self.decrement(ACCURACY, driver).and_then(|_| self.advance(LineSearch::Wolfe, 1.0));
-                if step.is_some_and(|step| step > LONG_STEP) && goal.offer_ray(driver, &self.direction) {
-                    break;
-                }
+                self.recentre(if share < SLOW { CENTRING_STEPS } else { 1 }, goal, driver)?;
             }
         }
         goal.offer(driver, &self.point, &self.present_multipliers());
         Break(())
+    }
+
+    /// Takes at most this many Newton steps at the present θ. The multipliers of a minimiser have the right signs, and
+    /// grow into a proof as θ nears a floor.
+    fn recentre(&mut self, steps: usize, goal: &dyn Goal, driver: &mut Driver<'_>) -> ControlFlow<()> {
+        let mut first = None;
+        for _ in 0..steps {
+            let Some(square) = self.decrement(ACCURACY, driver) else { break };
+            let is_central = square <= CENTRED * *first.get_or_insert(square);
+            if is_central && goal.offer_infeasibility(driver, &self.predicted_multipliers()) {
+                return Break(());
+            }
+            let step = self.advance(LineSearch::Wolfe, 1.0);
+            if step.is_some_and(|step| step > LONG_STEP) && goal.offer_ray(driver, &self.direction) {
+                return Break(());
+            }
+            if goal.report(driver, &self.point, f64::NAN).is_break() {
+                goal.offer(driver, &self.point, &self.present_multipliers());
+                return Break(());
+            }
+            if is_central || step.is_none() {
+                break;
+            }
+        }
+        Continue(())
     }
 
     /// Puts the spare point as far along the tangent as is safe, and returns the share of the detour that this ends.
@@ -155,7 +190,14 @@ impl Newton<'_> {
         let mut reaches = |share: f64, with_gradient: bool| {
             spare.place(&point.x, share, tangent);
             smooth.detour = detour * (1.0 - share);
-            smooth.evaluate(spare) && (!with_gradient || smooth.differentiate(spare))
+            let is_tame = |smooth: &Smooth<'_>, spare: &Point, k: usize| {
+                let [before, after] = [&*point, spare].map(|at| &at.evaluation.arguments[k]);
+                let is_watched = !smooth.shifts[k].is_empty() && smooth.problem.terms[k].function.kind() == Kind::Exp;
+                !is_watched || highest(after) <= highest(before) + HUGE_EXPONENT
+            };
+            smooth.evaluate(spare)
+                && (0..smooth.shifts.len()).all(|k| is_tame(smooth, spare, k))
+                && (!with_gradient || smooth.differentiate(spare))
         };
         // A step that only just ends the detour would leave the point on the boundary, so it must be able to go on.
         if reaches(1.0 + OVERSHOOT, false) && reaches(1.0, true) {

@@ -1,5 +1,6 @@
 //! Which models each method takes.
 
+use super::curvature::is_smooth;
 use super::maps::is_nested;
 use super::path::has_barrier;
 use fenchel_core::composite::{Composite, Part, Term};
@@ -15,7 +16,7 @@ pub(super) fn check(method: Method, problem: &Composite<'_>, options: &Options) 
         let proven = method == Method::ShortStep || settings.line_search == LineSearch::Damped;
         return problem.terms.iter().try_for_each(|term| has_path(term, problem, proven));
     }
-    if let Some(term) = problem.terms.iter().find(|term| !term.properties().smooth) {
+    if let Some(term) = problem.terms.iter().find(|term| !is_smooth(term)) {
         return Err(Refusal(format!("{} has no second derivative", term.site)));
     }
     is_unconstrained(problem, method == Method::Newton)?;

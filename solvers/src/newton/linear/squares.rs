@@ -199,7 +199,13 @@ impl Squares {
         let moved = |b: &DenseBlock| DenseBlock { rows: base + b.rows.start..base + b.rows.end, ..b.clone() };
         self.forms.dense.extend(operator.dense.iter().map(moved));
         for i in 0..operator.rows() {
-            operator.sparse.row(i).for_each(|(j, value)| self.row.add(j, value));
+            let (sparse, span) = (&operator.sparse, operator.sparse.span(i));
+            if operator.columns() == self.variables {
+                self.forms.sparse.indices.extend_from_slice(&sparse.indices[span.clone()]);
+                self.forms.sparse.values.extend_from_slice(&sparse.values[span]);
+            } else {
+                sparse.row(i).for_each(|(j, value)| self.row.add(j, value));
+            }
             let (weight, auxiliary) = extra(i);
             self.close(weight, auxiliary);
         }
