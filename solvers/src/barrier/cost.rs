@@ -67,7 +67,7 @@ pub fn least_seconds(problem: &Composite<'_>) -> f64 {
     /// The best speed of dense products, in flops a second.
     const FASTEST: f64 = 1e11;
     /// The least work of an iteration on a matrix of order n, as a multiple of n³.
-    const MATRIX_FLOPS: f64 = 80.0;
+    const MATRIX_FLOPS: f64 = 25.0;
     let mut seconds = 2.0 * SECONDS_PER_LINE * (problem.columns() + problem.rows.count()) as f64;
     let mut flops: f64 = problem.matrices.iter().map(|matrix| MATRIX_FLOPS * (matrix.order as f64).powi(3)).sum();
     let mut is_quadratic = problem.matrices.is_empty();

@@ -22,6 +22,8 @@ const PRODUCTS_PER_STEP: f64 = 6.0;
 const PRODUCTS_PER_SOLVE: f64 = 16.0;
 /// The conjugate gradient iterations that a step usually takes where they replace a factorisation.
 const ITERATIONS: f64 = 60.0;
+/// They are fewer where each variable has a barrier of its own, which the diagonal preconditioner captures.
+const FENCED_ITERATIONS: f64 = 12.0;
 /// The usual number of Newton steps: where every term is finite, where some have a domain, and where a slope stays
 /// finite at the end of a domain or a curvature is unbounded inside it, so that the method may not finish at all.
 const STEPS: (f64, f64, f64) = (8.0, 14.0, 60.0);
@@ -30,7 +32,7 @@ const PATH_STEPS: f64 = 80.0;
 /// The factor by which ν/t falls along a path, beyond the tolerance.
 const PATH_RANGE: f64 = 100.0;
 /// Iterations for each digit, of L-BFGS and of gradient descent. Both depend on a condition number that is not known.
-const ITERATIONS_PER_DIGIT: (f64, f64) = (60.0, 2000.0);
+const ITERATIONS_PER_DIGIT: (f64, f64) = (40.0, 2000.0);
 /// A barrier makes that condition number worse by about the square of this.
 const BARRIER_PENALTY: f64 = 4.0;
 
@@ -89,7 +91,10 @@ fn step(problem: &Composite<'_>, threads: Threads, iterative: bool) -> Work {
     let survey = Survey::new(&operators, n, threads);
     let order = survey.dense_order.max(clique).max(form) as f64;
     let block = dense_seconds((order.powi(3) - (survey.dense_order as f64).powi(3)) / 3.0, threads);
-    let (direct, by_products) = (survey.seconds + seconds + block, ITERATIONS * product);
+    let is_fence =
+        |term: &Term<'_>| term.blocks() >= n && term.argument.operator.is_selection() && !term.properties().finite;
+    let iterations = if problem.terms.iter().any(is_fence) { FENCED_ITERATIONS } else { ITERATIONS };
+    let (direct, by_products) = (survey.seconds + seconds + block, iterations * product);
     let (solve, bytes, system) = match () {
         () if iterative && problem.rows.count() == 0 && by_products < direct => {
             (by_products, 0.0, "conjugate gradients for as long as they beat a factorisation".into())
