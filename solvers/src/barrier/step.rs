@@ -8,6 +8,9 @@ use fenchel_linalg::vector::{dot, scale, vectorised};
 
 /// After a corrected step shorter than this, the predictor is taken to have misled, and is left out.
 const SHORT_STEP: f64 = 0.1;
+/// The least share of μ that the step without it aims at, without and with curved cones.
+const CAUTIOUS_LINEAR: f64 = 0.3;
+const CAUTIOUS_CURVED: f64 = 0.8;
 /// Rounding is a hindrance once it makes this multiple of the error that is allowed.
 const INACCURATE: f64 = 3.0;
 /// τ has settled when a step this long changes it by less than this share.
@@ -15,9 +18,6 @@ const SETTLED_STEP: f64 = 0.5;
 const SETTLED: f64 = 0.1;
 /// Near an optimum, steps are longer than this.
 const EASY_STEP: f64 = 0.7;
-/// The least share of μ that the step without it aims at, without and with curved cones.
-const CAUTIOUS_LINEAR: f64 = 0.3;
-const CAUTIOUS_CURVED: f64 = 0.8;
 /// A predictor that is blocked before this step overstates the curvature that will be met, and is scaled down.
 const TRUSTED_STEP: f64 = 0.1;
 /// No step aims at less than this share of μ, which would gain nothing and lose the centre.

@@ -145,6 +145,12 @@ impl Strategy {
     }
 }
 
+/// The threads for a product of a dense matrix with a vector. Such products come between serial passes, when the other
+/// threads have gone to sleep, so only a million entries repay waking them.
+pub(crate) fn streaming(threads: Threads, entries: &[f64]) -> Threads {
+    if entries.len() >= 1_000_000 { threads } else { Threads::ONE }
+}
+
 /// The pivot, or the guard's substitute for it.
 #[inline(always)]
 fn guarded(pivot: f64, sign: i8, guard: PivotGuard) -> Result<f64, Breakdown> {

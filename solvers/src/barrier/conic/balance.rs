@@ -4,10 +4,10 @@
 //! unless c is near √t.
 
 use fenchel_core::composite::{Composite, Target};
-use fenchel_linalg::vector::dot;
+use fenchel_linalg::vector::{dot, norm_inf};
 
 /// For each output column, a guess at the square root of its value: from the constraints that bound it, or else from
-/// the offset of its argument.
+/// the offset of its argument, or else from its weights.
 pub(super) fn balances(problem: &Composite<'_>) -> Vec<f64> {
     if problem.columns() == problem.variables() {
         return Vec::new();
@@ -27,6 +27,8 @@ pub(super) fn balances(problem: &Composite<'_>) -> Vec<f64> {
             Target::Each(_) if !from_bounds => sizes[term.outputs()].fill(offsets.sum::<f64>() / term.blocks() as f64),
             _ => {}
         }
+        let weight = norm_inf(&term.weights);
+        sizes[term.outputs()].iter_mut().filter(|size| **size == 0.0).for_each(|size| *size = weight);
     }
     sizes.iter().map(|size| if size.is_normal() { size.sqrt() } else { 1.0 }).collect()
 }

@@ -1,6 +1,6 @@
 //! The constraint matrix: a sparse matrix, plus sparse combinations of the rows of shared dense ones.
 
-use crate::system::Coupling;
+use crate::system::{Coupling, streaming};
 use fenchel_core::operator::Csr;
 use fenchel_linalg::{Threads, vector};
 use std::ops::Range;
@@ -58,7 +58,7 @@ impl Matrix {
             atz[j as usize] += value * z;
         }
         for coupling in &self.dense {
-            let (height, width) = (coupling.height, coupling.width());
+            let (height, width, threads) = (coupling.height, coupling.width(), streaming(threads, &coupling.entries));
             work.clear();
             work.resize(2 * (height + width), 0.0);
             let (tall, flat) = work.split_at_mut(2 * height);

@@ -1,6 +1,6 @@
 //! A dense matrix, turned so that its rows are ports and its columns belong to the border.
 
-use crate::system::{Coupling, Link};
+use crate::system::{Coupling, Link, streaming};
 use fenchel_linalg::{MatRef, Threads, vector, view};
 use std::{ops::Range, sync::Arc};
 
@@ -43,7 +43,7 @@ impl Panel {
         lines.clear();
         lines.resize(self.width, 0.0);
         let product = if self.tall { vector::add_transposed_product } else { vector::add_product };
-        product(lines, &self.entries, ports, threads);
+        product(lines, &self.entries, ports, streaming(threads, &self.entries));
     }
 
     /// Adds the values at its ports to the border's terminals.
@@ -60,6 +60,6 @@ impl Panel {
         let ports = &mut terminals[self.ports.clone()];
         ports.fill(0.0);
         let product = if self.tall { vector::add_product } else { vector::add_transposed_product };
-        product(ports, &self.entries, lines, threads);
+        product(ports, &self.entries, lines, streaming(threads, &self.entries));
     }
 }
