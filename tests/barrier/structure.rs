@@ -26,7 +26,7 @@ fn dense_elimination_agrees_with_the_sparse_factorisation() {
         agree!(norm2);
         agree!(norm_inf);
         agree!(log_sum_exp);
-        let plan = model! { var x[n] >= 0; minimize sum_squares(dense * x - b); }.unwrap().plan_with(&barrier());
+        let plan = model! { var x[n] >= 0; minimize sum_squares(dense * x - b); }.unwrap().plan_with(barrier());
         assert!(plan.to_string().contains(&format!("{shape} dense data")), "{plan}");
     }
 }

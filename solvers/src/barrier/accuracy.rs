@@ -25,7 +25,9 @@ const CHANGE: f64 = 10.0;
 const LEAST_SIZE: f64 = 1e-2;
 /// The sizes are measured again after a direction with this share of the allowed error.
 const NOTICEABLE: f64 = 1e-2;
-/// They are also measured again once x or z has outgrown the other by this factor.
+/// A forecast starts from no less than this share, so that errors are measured now and then however small they are.
+const LEAST_ERROR: f64 = 1e-6;
+/// The sizes are also measured again once x or z has outgrown the other by this factor.
 const DRIFT: f64 = 30.0;
 /// Rounding has spoilt the factors if it makes this multiple of the allowed error, and of the bias.
 const SPOILT: f64 = 1e3;
@@ -54,6 +56,8 @@ pub(super) struct Regulariser {
     /// ‖z‖/‖x‖ when they were found.
     balance: f64,
     is_stale: bool,
+    /// The latest error that was measured, and the gap at the time.
+    measured: (f64, f64),
 }
 
 impl Regulariser {
@@ -65,6 +69,7 @@ impl Regulariser {
             ratios: vec![1.0; conic.columns() + conic.rows()],
             balance: 1.0,
             is_stale: false,
+            measured: (f64::INFINITY, 1.0),
         }
     }
 
@@ -96,15 +101,25 @@ impl Regulariser {
         &self.ratios
     }
 
+    /// A bound on the error at this gap, if it is too small to be worth measuring. The condition of K grows no faster
+    /// than the inverse square of the gap.
+    pub fn forecast(&self, gap: f64) -> Option<Errors> {
+        let (error, then) = self.measured;
+        let error = error.max(LEAST_ERROR) * (gap / then).max(then / gap).powi(2);
+        (error <= NOTICEABLE).then_some(Errors { first: error, bias: error, last: error })
+    }
+
     /// Raises the level, unless it is at its most.
     pub fn stiffen(&mut self) -> Result<(), Breakdown> {
+        self.measured.0 = f64::INFINITY;
         self.level *= CHANGE;
         self.least = self.level;
         if self.level <= MOST_LEVEL { Ok(()) } else { Err(Breakdown) }
     }
 
     /// Refuses a direction that rounding has spoilt, and lowers the level after one whose bias could not be removed.
-    pub fn review(&mut self, Errors { first, bias, last }: Errors) -> Result<(), Breakdown> {
+    pub fn review(&mut self, Errors { first, bias, last }: Errors, gap: f64) -> Result<(), Breakdown> {
+        self.measured = (if first.is_nan() { f64::INFINITY } else { first }, gap);
         self.is_stale = !(first <= NOTICEABLE);
         let is_rounding = first > SPOILT_OVER_BIAS * bias;
         if !first.is_finite() || !last.is_finite() || (is_rounding && first > SPOILT && last > 1.0) {

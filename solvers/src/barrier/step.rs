@@ -250,9 +250,16 @@ impl Stepper {
 
     /// Refines the direction, and finds how far to go along it.
     fn finish(&mut self, site: &mut Site<'_>) -> Result<Lengths, Breakdown> {
-        let errors =
-            self.linearisation.refine(site, &self.aim, &mut self.direction, allowed(site.residual, site.point));
-        self.regulariser.review(errors)?;
+        let (gap, v) = (site.residual.gap, &self.direction.v);
+        let errors = match self.regulariser.forecast(gap) {
+            Some(errors) if site.program.cones.is_empty() && dot(v, v).is_finite() => errors,
+            _ => {
+                let allowed = allowed(site.residual, site.point);
+                let errors = self.linearisation.refine(site, &self.aim, &mut self.direction, allowed);
+                self.regulariser.review(errors, gap)?;
+                errors
+            }
+        };
         let (primal, dual) = self.longest(site, &self.direction, true);
         let (Program { cones, degree, .. }, point, direction) = (&*site.program, site.point, &self.direction);
         let fraction = if cones.is_empty() {
