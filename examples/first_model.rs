@@ -1,6 +1,25 @@
 //! Where should a depot stand, to serve five towns with the least driving, if it must be near the railway?
 //!
 //! A model is written inside `model!`, much as on paper. Any name that it does not declare is Rust data.
+//!
+//! Once it runs, break it. None of these three mistakes compiles, and each error points at the tokens at fault.
+//!
+//! ```text
+//! maximize norm2(depot - towns[0]);
+//!     error: the objective is not concave, and `maximize` needs it to be
+//!            `norm2(depot - towns[0])` is convex
+//!            help: a convex objective can only be minimized; is a sign wrong?
+//!
+//! railway: norm2(depot - station) >= reach;
+//!     error: `norm2(depot - station) >= reach` cannot be proved a convex constraint
+//!            `norm2(depot - station)` is convex, so it can only be bounded from above
+//!            help: `norm2(depot - station) <= reach` is convex
+//!
+//! minimize nrom2(depot - towns[0]);
+//!     error: there is no atom `nrom2`
+//!            a Rust function cannot take a variable or another name of the model
+//!            help: did you mean `norm2`?
+//! ```
 
 use fenchel::nalgebra::Vector2;
 use fenchel::prelude::*;
