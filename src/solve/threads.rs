@@ -5,7 +5,7 @@ use fenchel_core::composite::Composite;
 use fenchel_linalg::Threads;
 
 /// Starting threads takes about a tenth of a millisecond, which a solve shorter than this does not repay.
-const WORTH_THREADS: f64 = 2e-3;
+const WORTH_THREADS: f64 = 4e-3;
 /// Room for a black box that was written with the main thread's stack in mind.
 const STACK_BYTES: usize = 8 << 20;
 

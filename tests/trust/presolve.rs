@@ -47,6 +47,8 @@ fn a_row_that_forces_its_variables_has_the_slope_of_the_value() {
 fn very_large_bounds_are_dropped_unless_they_bind() {
     let problem = model! { var x in [-1e20, 1e20], y; minimize abs(y - 1) - x; };
     assert_close(problem.unwrap().solve().unwrap().x, 1e20, 1e-6);
+    let problem = model! { var x[2]; maximize sum(x); subject to { sum_squares(x) <= 2e12; } };
+    assert_close(problem.unwrap().solve().unwrap().value(), 2e6, 1e-6);
     let problem = model! { var x[2] in [-1e20, 1e20]; minimize norm1(x - 1) + 1; subject to { sum(x) <= 1e30; } };
     assert_close(problem.unwrap().solve().unwrap().value(), 1.0, 1e-7);
 }

@@ -9,8 +9,9 @@ mod duplicates;
 mod restore;
 
 use crate::certificate::{Certificate, reach};
-use crate::composite::{Composite, Dual, Rows};
+use crate::composite::{Composite, Dual, Rows, Target, Term};
 use crate::driver::Start;
+use crate::function::Kind;
 use crate::operator::Csr;
 use std::sync::Arc;
 
@@ -130,12 +131,17 @@ impl<'a> Presolver<'a> {
         Ok(())
     }
 
-    /// Makes very large bounds infinite. A black box is never called outside its bounds, so there they stay.
+    /// Makes the very large bounds of a linear or quadratic program infinite. If one of them mattered, what is left has
+    /// a ray or a solution beyond it, and the model is solved as written. Any other model might only stall.
     fn drop_far_bounds(&mut self) {
         let problem = self.original;
         let any = |ends: &[f64], sign: f64| ends.iter().any(|&end| end.is_finite() && sign * end >= LARGE);
         let present = any(&self.lower, -1.0) || any(&self.upper, 1.0) || any(&self.low, -1.0) || any(&self.high, 1.0);
-        if !present || problem.terms.iter().any(|term| term.is_opaque()) {
+        let is_quadratic = |term: &Term<'_>| {
+            term.target == Target::Objective && matches!(term.function.kind(), Kind::Square | Kind::QuadForm(_))
+        };
+        let is_simple = |term: &Term<'_>| is_quadratic(term) || term.properties().polyhedral;
+        if !present || !problem.matrices.is_empty() || !problem.terms.iter().all(is_simple) {
             return;
         }
         let columns = self.certificate.natural_sizes(&[]);
