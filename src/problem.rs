@@ -5,7 +5,7 @@ use crate::solve;
 use fenchel_core::composite::Composite;
 use fenchel_core::driver::{Start, Workspace};
 use fenchel_core::graph::{Data, Graph, Node, Op, Sense};
-use fenchel_core::lower::{Purpose, lower};
+use fenchel_core::lower::{Memo, Purpose, lower, lower_again};
 use fenchel_core::plan::Plan;
 use fenchel_core::{Error, Options};
 use std::fmt;
@@ -18,6 +18,7 @@ const LISTED: usize = 20;
 pub struct Problem<'a> {
     graph: Graph<'a>,
     composite: Composite<'a>,
+    memo: Memo,
     /// The answer from before a parameter last changed. Solving again without a change starts as the last solve did,
     /// and so gives the same answer.
     warm: Option<Start>,
@@ -34,7 +35,7 @@ impl<'a> Problem<'a> {
     /// Checks everything that depends on the data.
     pub fn new(graph: Graph<'a>) -> Result<Self, Error> {
         let composite = lower(&graph, Purpose::Model)?;
-        Ok(Self { graph, composite, warm: None, memory: Mutex::default() })
+        Ok(Self { graph, composite, memo: Memo::default(), warm: None, memory: Mutex::default() })
     }
 
     /// Replaces the data at `node`. A value that is refused leaves the model as it was.
@@ -52,7 +53,8 @@ impl<'a> Problem<'a> {
             (_, new) => new,
         };
         let old = std::mem::replace(op, Op::Data(data));
-        self.composite = lower(&self.graph, Purpose::Model).inspect_err(|_| self.graph.nodes[node.0].0 = old)?;
+        let lowered = lower_again(&self.graph, node, &mut self.memo);
+        self.composite = lowered.inspect_err(|_| self.graph.nodes[node.0].0 = old)?;
         let latest = self.memory().latest.take();
         self.warm = latest.or(self.warm.take()).filter(|start| start.x.len() == self.composite.variables());
         if let Some(start) = &mut self.warm {
@@ -91,7 +93,8 @@ impl<'a> Problem<'a> {
 impl Clone for Problem<'_> {
     fn clone(&self) -> Self {
         let memory = Mutex::new(Memory { workspace: Workspace::default(), latest: self.memory().latest.clone() });
-        Self { graph: self.graph.clone(), composite: self.composite.clone(), warm: self.warm.clone(), memory }
+        let Self { graph, composite, memo, warm, .. } = self;
+        Self { graph: graph.clone(), composite: composite.clone(), memo: memo.clone(), warm: warm.clone(), memory }
     }
 }
 

@@ -30,6 +30,35 @@ fn a_changed_model_solves_as_a_new_one_does() {
 }
 
 #[test]
+fn what_is_kept_between_changes_is_never_stale() {
+    let mut random = Random::new(2);
+    let (a, p, c) = (random.matrix(70, 70), random.definite(70), random.symmetric(3));
+    let build = |[first, second, third]: [f64; 3]| {
+        model! {
+            param shift = first;
+            param floor = second;
+            param weight = third;
+            var x[70], y[3] >= floor, m[3, 3] in psd;
+            let shared = a * x - 1;
+            minimize weight * quad_form(x, p) + sum_squares(shared) + norm1(shared[..5] - shift) + trace(c * m)
+                + square(norm2(y - shift) + y[0]) + sum(y[i] * c[i, ..] for i in 0..3).t() * [1, 2, 3];
+            subject to { trace(m) == 1 + weight; shared[0] + y[1] <= 2 * shift; sum(x) == 1; }
+        }
+    };
+    let mut values = [1.0; 3];
+    let mut problem = build(values).unwrap();
+    for which in [0, 0, 0, 2, 0, 2, 1, 1, 2, 0] {
+        values[which] = 2.0 * random.uniform();
+        match which {
+            0 => problem.set_shift(values[0]).unwrap(),
+            1 => problem.set_floor(-1.0).or_else(|_| problem.set_floor(values[1])).unwrap(),
+            _ => problem.set_weight(values[2]).unwrap(),
+        }
+        assert_close(problem.solve().unwrap().value(), build(values).unwrap().solve().unwrap().value(), 1e-6);
+    }
+}
+
+#[test]
 fn a_refused_value_leaves_the_model_as_it_was() {
     let mut problem = model! {
         param centre = [3.0, -1.0];

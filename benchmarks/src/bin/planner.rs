@@ -49,7 +49,7 @@ fn time(family: &Family, data: &Data, options: &Options) -> Option<(f64, Method)
         Some((run.seconds, run.result.ok()?.method))
     };
     let (first, method) = once()?;
-    let more = (0..if first < SHORT { 3 } else { 0 }).filter_map(|_| once());
+    let more = (0..if first < SHORT { 4 } else { 0 }).filter_map(|_| once());
     Some((more.fold(first, |best, run| best.min(run.0)), method))
 }
 
@@ -71,7 +71,9 @@ fn regret(family: &Family, size: Size, tolerance: f64, calibrating: bool) -> Res
         let measured = seconds.map_or("-".into(), |run| format!("{:.1e}", run.0));
         details += &format!("  {method} {expected:.1e}/{measured}");
     }
-    let (name, regret) = (family.name, auto / best.0);
+    // The machine's speed drifts, so `Auto` is timed after its rivals as well as before them.
+    let auto = time(family, &data, &options).map_or(auto, |run| run.0.min(auto));
+    let (name, regret) = (family.name, auto / best.0.min(auto));
     println!("{name:21}{size:21}{tolerance:6.0e}  {chosen:18}{auto:9.4} s  regret {regret:5.2}  best {}", best.1);
     if calibrating {
         println!("    expected/measured:{details}");

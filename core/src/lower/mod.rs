@@ -12,12 +12,15 @@ mod constant;
 mod convexity;
 mod expression;
 mod linear;
+mod memo;
 mod nonlinear;
 mod product;
 mod recognised;
 mod shaping;
 mod statements;
 mod symmetry;
+
+pub use memo::Memo;
 
 use crate::Error;
 use crate::composite::Composite;
@@ -27,7 +30,7 @@ use applications::Applications;
 use convexity::Facts;
 use expression::Expr;
 use statements::Statements;
-use std::rc::Rc;
+use std::sync::Arc;
 
 /// The most entries in one expression, and the most variables in a model.
 pub const MAX_ENTRIES: usize = 100_000_000;
@@ -45,15 +48,26 @@ pub enum Purpose {
 
 /// Lowers and checks a graph.
 pub fn lower<'a>(graph: &Graph<'a>, purpose: Purpose) -> Result<Composite<'a>, Error> {
-    evaluate_all(graph, purpose)?.finish()
+    evaluate_all(graph, purpose, &mut Memo::default())?.finish()
 }
 
-fn evaluate_all<'g, 'a>(graph: &'g Graph<'a>, purpose: Purpose) -> Result<Lowering<'g, 'a>, Error> {
-    let mut lowering = Lowering::new(graph, purpose)?;
+/// Lowers and checks a model again after its `parameter` has changed, reusing what does not depend on that.
+pub fn lower_again<'a>(graph: &Graph<'a>, parameter: Node, memo: &mut Memo) -> Result<Composite<'a>, Error> {
+    memo.note(graph, parameter);
+    evaluate_all(graph, Purpose::Model, memo).and_then(Lowering::finish).inspect_err(|_| memo.forget())
+}
+
+fn evaluate_all<'g, 'a>(graph: &'g Graph<'a>, purpose: Purpose, memo: &'g mut Memo) -> Result<Lowering<'g, 'a>, Error> {
+    let mut lowering = Lowering::new(graph, purpose, memo)?;
     for (index, (op, site)) in graph.nodes.iter().enumerate() {
         (lowering.node, lowering.site) = (Node(index), site);
-        let value = lowering.recognise(op)?.map_or_else(|| lowering.evaluate(op), Ok)?;
-        lowering.record(op, value)?;
+        if let Some((value, facts)) = lowering.memo.recall(Node(index)) {
+            lowering.values.push(value);
+            lowering.facts.push(facts);
+        } else {
+            let value = lowering.recognise(op)?.map_or_else(|| lowering.evaluate(op), Ok)?;
+            lowering.record(op, value)?;
+        }
         operands(op, |node| lowering.release(node));
     }
     lowering.merge_goals()?;
@@ -71,7 +85,7 @@ pub(crate) fn evaluate_data(graph: &Graph<'_>, node: Node) -> Result<Data, Error
             part.nodes[index] = graph.nodes[index].clone();
         }
     }
-    let value = evaluate_all(&part, Purpose::Model)?.constant(node).cloned();
+    let value = evaluate_all(&part, Purpose::Model, &mut Memo::default())?.constant(node).cloned();
     value.ok_or_else(|| Error::invalid(graph.nodes[node.0].1, "must be data, and holds a variable"))
 }
 
@@ -79,7 +93,7 @@ pub(crate) fn evaluate_data(graph: &Graph<'_>, node: Node) -> Result<Data, Error
 #[derive(Clone)]
 enum Value {
     Constant(Data),
-    Affine(Rc<Expr>),
+    Affine(Arc<Expr>),
     /// A product of data and an affine expression, held back for its one reader, which may not need all of it.
     Pending(Box<product::Pending>),
     /// A value that nothing reads any more.
@@ -88,7 +102,7 @@ enum Value {
 
 impl From<Expr> for Value {
     fn from(expression: Expr) -> Self {
-        Self::Affine(Rc::new(expression))
+        Self::Affine(Arc::new(expression))
     }
 }
 
@@ -105,10 +119,11 @@ struct Lowering<'g, 'a> {
     live: Vec<bool>,
     applications: Applications<'a>,
     statements: Statements,
+    memo: &'g mut Memo,
 }
 
 impl<'g, 'a> Lowering<'g, 'a> {
-    fn new(graph: &'g Graph<'a>, purpose: Purpose) -> Result<Self, Error> {
+    fn new(graph: &'g Graph<'a>, purpose: Purpose, memo: &'g mut Memo) -> Result<Self, Error> {
         let count = graph.nodes.len();
         let (mut readers, mut live) = (vec![0; count], vec![false; count]);
         let mut root = |node: Node| (readers[node.0], live[node.0]) = (readers[node.0] + 1, true);
@@ -128,6 +143,7 @@ impl<'g, 'a> Lowering<'g, 'a> {
             live,
             applications: Applications::new(statements.lower.len()),
             statements,
+            memo,
         })
     }
 
@@ -164,7 +180,9 @@ impl<'g, 'a> Lowering<'g, 'a> {
         if let (true, Value::Affine(expression)) = (from_data, &value) {
             value = Value::Constant(Data::dense(expression.shape, expression.map.offset.clone()));
         }
-        self.facts.push(self.examine(op, &value)?);
+        let facts = self.examine(op, &value)?;
+        self.memo.keep(self.node, &value, facts);
+        self.facts.push(facts);
         self.values.push(value);
         Ok(())
     }
@@ -228,20 +246,20 @@ impl<'g, 'a> Lowering<'g, 'a> {
     }
 
     /// The node's value as an affine expression. Its last reader gets it without a copy, and so may ask only once.
-    fn shared(&mut self, node: Node) -> Result<Rc<Expr>, Error> {
+    fn shared(&mut self, node: Node) -> Result<Arc<Expr>, Error> {
         if let Some(data) = self.finite(node)? {
-            return self.spread(&data).map(Rc::new);
+            return self.spread(&data).map(Arc::new);
         }
         let value = &mut self.values[node.0];
         match if self.readers[node.0] == 1 { std::mem::replace(value, Value::Released) } else { value.clone() } {
             Value::Affine(expression) => Ok(expression),
-            Value::Pending(pending) => self.complete(*pending).map(Rc::new),
+            Value::Pending(pending) => self.complete(*pending).map(Arc::new),
             Value::Constant(_) | Value::Released => unreachable!("a node is read no more often than was counted"),
         }
     }
 
     fn expression(&mut self, node: Node) -> Result<Expr, Error> {
-        self.shared(node).map(Rc::unwrap_or_clone)
+        self.shared(node).map(Arc::unwrap_or_clone)
     }
 
     /// Data as an expression without coefficients.

@@ -9,7 +9,7 @@ use crate::operator::{Csr, DenseBlock};
 use crate::site::At;
 use fenchel_linalg::dense::{Update, multiply};
 use fenchel_linalg::{Threads, vector, view, view_mut};
-use std::{rc::Rc, sync::Arc};
+use std::sync::Arc;
 
 /// Dense data with a smaller share of nonzero entries are faster as a sparse matrix.
 const SPARSE_SHARE: f64 = 0.1;
@@ -19,7 +19,7 @@ const SPARSE_SHARE: f64 = 0.1;
 pub(super) struct Pending {
     pub shape: Shape,
     pub data: Data,
-    pub expression: Rc<Expr>,
+    pub expression: Arc<Expr>,
     pub order: Order,
     pub site: At,
 }
@@ -63,7 +63,7 @@ impl Lowering<'_, '_> {
             Order::Scaling => self.sum_of_scalings(shape, &[pending])?,
             Order::DataFirst => self.premultiply(&pending.data, &pending.expression)?.shaped(shape),
             Order::DataSecond => {
-                let flipped = Rc::unwrap_or_clone(pending.expression).transposed();
+                let flipped = Arc::unwrap_or_clone(pending.expression).transposed();
                 self.premultiply(&transposed(&pending.data), &flipped)?.transposed().shaped(shape)
             }
         };

@@ -22,6 +22,7 @@ const OVERALL_SLACK: f64 = 1e-14;
 const EIGENVALUE_ORDER: usize = 1500;
 
 /// The matrix of a positive semidefinite quadratic form.
+#[derive(Clone)]
 pub(super) enum Form {
     Diagonal(Vec<f64>),
     General(Operator),

@@ -17,7 +17,7 @@ use crate::Error;
 use crate::function::Kind;
 use crate::graph::{Data, Guard, Node, Op, Shape};
 use fenchel_rules::{Atom, Curvature};
-use std::rc::Rc;
+use std::sync::Arc;
 
 impl<'a> Lowering<'_, 'a> {
     /// The value of an operation that is a recognised form. For any other, it leaves the operands as it needs them.
@@ -68,7 +68,7 @@ impl<'a> Lowering<'_, 'a> {
     }
 
     /// The node's expression, which stays where it is.
-    fn peek(&self, node: Node) -> Option<Rc<Expr>> {
+    fn peek(&self, node: Node) -> Option<Arc<Expr>> {
         if let Value::Affine(expression) = &self.values[node.0] { Some(expression.clone()) } else { None }
     }
 
