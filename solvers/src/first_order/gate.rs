@@ -10,8 +10,9 @@ use std::ops::ControlFlow;
 
 /// The fewest iterations between offers that the measure does not call for.
 const SPACING: usize = 10;
-/// Otherwise an offer comes after this many times the iterations so far, in case the calibration has drifted.
-const WAIT: usize = 2;
+/// In case the calibration has drifted, an offer also comes after twice the iterations so far. It comes sooner once this
+/// many spacings and this share of the iterations have passed, since by then it costs next to nothing.
+const WAIT: (usize, f64) = (10, 0.1);
 /// After a near miss the measure must still fall by this factor, or noise would bring an offer at every iteration.
 const NEAR_MISS: f64 = 0.8;
 /// A calibration is not trusted over more than this factor.
@@ -89,7 +90,8 @@ impl Gate {
         self.shown = Iterate { point: &[], value: verdict.value, gap: verdict.gap, violation: verdict.violation };
         let factor = (driver.tolerance() / verdict.error()).clamp(FARTHEST, NEAR_MISS);
         self.threshold = if measure > 0.0 { factor * measure } else { -1.0 };
-        self.scheduled = self.iteration + (WAIT * self.iteration).max(self.spacing);
+        let negligible = WAIT.0 * self.spacing + (WAIT.1 * self.iteration as f64) as usize;
+        self.scheduled = self.iteration + (2 * self.iteration).clamp(self.spacing, negligible);
         self.is_calibrated = true;
         if driver.is_solved() { ControlFlow::Break(()) } else { ControlFlow::Continue(verdict) }
     }

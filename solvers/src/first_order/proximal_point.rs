@@ -76,6 +76,11 @@ pub(super) fn solve(problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<
         inner.start = Some(start);
         let method = inner_method(&model, inner.options()).map_or(Method::Smoothing, |choice| choice.0);
         super::solve(method, &model, &mut inner)?;
+        if method != Method::Smoothing && !inner.findings.is_conclusive(inner.tolerance()) {
+            // Only smoothing needs no point inside the domains, and can prove that there is none.
+            inner.begin(Method::Smoothing);
+            super::solve(Method::Smoothing, &model, &mut inner)?;
+        }
         driver.findings.details.oracle_calls += inner.findings.details.oracle_calls;
         if let Some(proof) = inner.findings.infeasibility.take() {
             driver.offer_infeasibility(&restricted(problem, proof));
