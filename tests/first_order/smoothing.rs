@@ -30,6 +30,15 @@ fn constraints_and_nested_atoms_agree_with_the_barrier_method() {
 }
 
 #[test]
+fn slack_logarithms_and_huge_balls_are_solved() {
+    let mut random = Random::new(6);
+    let (a, c) = (0.2 * random.matrix(6, 3), random.vector(3));
+    assert_agrees! { var x[3] in [0, 2]; minimize dot(c, x) - min(log(3 - square(a * x))); }
+    let ball = model! { var x[2]; minimize -sum(x); subject to { sum_squares(x) <= 2e10; } }.unwrap();
+    assert_solves(&ball.solve_with(smoothing()).unwrap(), -2e5, TOLERANCE);
+}
+
+#[test]
 fn the_duals_are_the_rates_of_the_optimum() {
     let problem = model! {
         var x[2];

@@ -73,6 +73,15 @@ fn shifted_and_lopsided_kinks_with_bounds_agree_with_accelerated_steps() {
 }
 
 #[test]
+fn a_badly_conditioned_fit_is_still_solved() {
+    let y = Random::new(6).vector(120);
+    let fit = model! { var x[120] in [-1, 1]; minimize sum_squares(cumsum(x) - y) + norm1(x); }.unwrap();
+    let optimum = fit.solve_with(reference()).unwrap().value();
+    assert_solves(&fit.solve().unwrap(), optimum, 1e-6);
+    assert_solves(&fit.solve_with(by(Method::ProximalGradient)).unwrap(), optimum, 1e-6);
+}
+
+#[test]
 fn the_units_of_the_columns_change_nothing() {
     let mut random = Random::new(5);
     let (a, b) = (random.matrix(60, 300), random.vector(60));

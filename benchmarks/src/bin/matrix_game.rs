@@ -1,5 +1,5 @@
-//! Iterations against accuracy on one matrix game: 1/ε² for the subgradient methods, 1/ε for a fixed μ, and far fewer
-//! with a moving prox-centre.
+//! Iterations against accuracy on one matrix game: at worst 1/ε² for the subgradient methods, 1/ε for a fixed μ, and far
+//! fewer with a moving prox-centre.
 
 use fenchel::nalgebra::DMatrix;
 use fenchel::prelude::*;

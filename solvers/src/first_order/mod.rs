@@ -61,7 +61,10 @@ pub fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -
     let _ = match method {
         Method::Smoothing => smoothing::solve(problem, driver),
         Method::FixedSmoothing => Fixed::new(problem, driver.options()).map_err(refused)?.solve(driver),
-        Method::ProximalGradient => Route::choose(problem, driver.options()).map_err(refused)?.0.solve(driver),
+        Method::ProximalGradient => {
+            let (route, estimate) = Route::choose(problem, driver.options()).map_err(refused)?;
+            route.solve(estimate.seconds, driver)
+        }
         Method::ProximalPoint => return proximal_point::solve(problem, driver),
         Method::Subgradient | Method::MirrorDescent => {
             return Subgradient::new(problem, method).map_err(refused)?.solve(driver);
@@ -101,10 +104,10 @@ impl<'p> Route<'p> {
         })
     }
 
-    fn solve(self, driver: &mut Driver<'_>) -> ControlFlow<()> {
+    fn solve(self, expected: f64, driver: &mut Driver<'_>) -> ControlFlow<()> {
         match self {
             Self::Primal(split) => split.solve(None, driver),
-            Self::Sparse(sets, split) => split.solve(Some(sets.solve(driver)?), driver),
+            Self::Sparse(sets, split) => split.solve(Some(sets.solve(expected, driver)?), driver),
             Self::Dual(dual) => dual.solve(driver),
         }
     }
@@ -141,11 +144,14 @@ fn natural_sizes(driver: &Driver<'_>) -> Vec<f64> {
     sizes
 }
 
-/// Limits a method to its `patience`, or to less if a rival is waiting. It expects these `iterations`, of so many
-/// `seconds` each.
+/// The seconds of counted work after which a method that is `expected` to take so many gives way to its rival.
+fn allowance(driver: &Driver<'_>, expected: f64) -> f64 {
+    driver.rival_seconds.map_or(f64::INFINITY, |rival| (FAR_BEHIND * rival).max(FAIR_CHANCE * expected))
+}
+
+/// Limits a method to its `patience`, or to its allowance. It expects these `iterations`, of so many `seconds` each.
 fn set_budget(driver: &mut Driver<'_>, patience: usize, iterations: f64, seconds: f64) {
-    let affordable = |rival: f64| (FAR_BEHIND * rival / seconds).max(FAIR_CHANCE * iterations) as usize;
-    driver.set_patience(driver.rival_seconds.map_or(patience, affordable).min(patience));
+    driver.set_patience(patience.min((allowance(driver, iterations * seconds) / seconds) as usize));
 }
 
 /// The next of the numbers 1, 1.6, 2.2, … from which Nesterov's momentum comes. Each one's square is their sum so far.

@@ -27,6 +27,8 @@ const STRETCH: (f64, f64) = (0.03, 0.7);
 const BRISK: (f64, f64) = (0.1, 0.3);
 /// A round that leaves more than this share of it has made no real progress.
 const STAGNANT: f64 = 0.8;
+/// After this many such rounds in a row, each shrinks the gradient's goal by this factor, at most so many times.
+const SUSPICION: (usize, f64, usize) = (3, 0.1, 8);
 /// A stagnant round of no more steps than this shows that μ is far too large, and cuts it by this factor.
 const TRIVIAL: (usize, f64) = (10, 0.15);
 /// A round may last this many steps, or as long as the solve so far.
@@ -83,7 +85,8 @@ pub(super) struct Rounds {
     error: f64,
     /// δ².
     inexactness: f64,
-    /// The number of rounds in a row that took no step.
+    /// The numbers of rounds in a row that were stagnant, and that took no step.
+    stagnant: usize,
     stuck: usize,
     revisions: usize,
 }
@@ -97,6 +100,7 @@ impl Rounds {
             fewest_steps: SHORTEST.0,
             all_steps: 0,
             displacement: f64::INFINITY,
+            stagnant: 0,
             stuck: 0,
             revisions: 0,
             error: f64::INFINITY,
@@ -117,6 +121,11 @@ impl Rounds {
         displacement > STAGNANT * self.displacement
     }
 
+    /// A proof of infeasibility needs a gradient far smaller than a move does, so each stagnant round asks for more.
+    fn care(&self) -> f64 {
+        SUSPICION.1.powi(self.stagnant.saturating_sub(SUSPICION.0).min(SUSPICION.2) as i32)
+    }
+
     /// Counts a step that brought this `fall`, if there was one, and says whether the round may end.
     pub fn ending(&mut self, fall: Option<f64>, gradient: f64, displacement: f64) -> Option<Ending> {
         self.stuck = if fall.is_some() { 0 } else { self.stuck + 1 };
@@ -128,8 +137,8 @@ impl Rounds {
         }
         let is_settled = steps as f64 >= self.fewest_steps
             && 2.0 * (self.falls[steps] - self.falls[steps / 2]) <= self.inexactness * displacement
-            && gradient <= GRADIENT_SHARE.0 * displacement.sqrt();
-        let is_exact = gradient <= GRADIENT_SHARE.1 * self.first_gradient.min(displacement.sqrt());
+            && gradient <= GRADIENT_SHARE.0 * self.care() * displacement.sqrt();
+        let is_exact = gradient <= GRADIENT_SHARE.1 * self.care() * self.first_gradient.min(displacement.sqrt());
         (gradient <= self.wanted_gradient && (is_settled || is_exact)).then_some(Ending::Accurate)
     }
 
@@ -157,6 +166,7 @@ impl Rounds {
             _ => 1.0,
         };
         log::trace!("a round of {steps} steps ends {ending:?} with {errors:?}, and μ changes by {change}");
+        self.stagnant = if self.is_stagnant(displacement) { self.stagnant + 1 } else { 0 };
         let largest = norm_inf(moves);
         self.displacement = 0.0;
         for ((part, factor), &moved) in model.parts.iter_mut().zip(&mut model.scaling.factors).zip(moves) {

@@ -17,6 +17,8 @@ const MISJUDGED: f64 = 10.0;
 
 /// Sinkhorn's sweeps. They take out the scatter that a few entries in each column leave in the natural sizes.
 const SWEEPS: usize = 3;
+/// The most trials for the magnitude of the sizes, and the factor within which it is good enough.
+const FITTING: (usize, f64) = (10, 3.0);
 /// Enough power iterations to tell a spectral norm that stands far above the rows.
 const POWER_ITERATIONS: usize = 3;
 
@@ -44,10 +46,7 @@ impl Scaling {
             size_outputs(parts, arguments, &mut columns);
             equilibrate(parts, &mut columns, problem.variables());
         }
-        size_outputs(parts, arguments, &mut columns);
-        let multiple = magnitude(parts, arguments, &columns);
-        scale(&mut columns, multiple);
-        size_outputs(parts, arguments, &mut columns);
+        fit_magnitude(parts, arguments, &mut columns);
         let mut changes = Vec::new();
         for (part, z) in parts.iter_mut().zip(arguments) {
             let Role::Moreau(term) = part.role else { continue };
@@ -164,6 +163,24 @@ fn equilibrate(parts: &[Envelope<'_>], columns: &mut [f64], variables: usize) {
         .zip(lengths)
         .filter(|(_, length)| length.is_normal())
         .for_each(|(size, length)| *size *= mean / length);
+}
+
+/// Multiplies the sizes by what the data ask. An output need not grow in proportion to its argument, so with nested
+/// terms this is a search, whose steps shorten each time that it overshoots.
+fn fit_magnitude(parts: &[Envelope<'_>], arguments: &[Vec<f64>], columns: &mut [f64]) {
+    let is_nested = parts.iter().any(|part| matches!(part.role, Role::Epigraph(_)));
+    let (mut power, mut earlier) = (1.0, 1.0f64);
+    size_outputs(parts, arguments, columns);
+    for trial in 0..if is_nested { FITTING.0 } else { 1 } {
+        let multiple = magnitude(parts, arguments, columns);
+        if trial > 0 && multiple.max(1.0 / multiple) < FITTING.1 {
+            return;
+        }
+        power *= if multiple.ln() * earlier.ln() < 0.0 { 0.5 } else { 1.0 };
+        earlier = multiple;
+        scale(columns, multiple.powf(power));
+        size_outputs(parts, arguments, columns);
+    }
 }
 
 /// The multiple of the sizes at which the rows move by about as much as the data ask: the largest, over the parts, of

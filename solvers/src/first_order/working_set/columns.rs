@@ -16,6 +16,9 @@ const DEPTH: usize = 5;
 /// The share added to the diagonal of their inner products, since their changes are nearly parallel.
 const RIDGE: f64 = 1e-10;
 
+/// An entry of a sparse column costs as much as this many of a dense one.
+const SCATTERED: f64 = 8.0;
+
 /// Bᵀ, with a row for each member.
 pub(super) struct Columns {
     transposed: Csr,
@@ -40,13 +43,14 @@ impl Columns {
     }
 
     /// As [`Quadratic::minimise`], but the gradient stays that of the first point.
-    pub fn minimise(&self, state: &mut Quadratic, steps: &[f64], accuracy: f64) {
+    pub fn minimise(&self, state: &mut Quadratic, steps: &[f64], accuracy: f64) -> f64 {
+        let work = |sweeps: usize| SCATTERED * sweeps as f64 * self.transposed.values.len() as f64;
         let (origin, mut image) = (state.x.clone(), vec![0.0; self.transposed.columns]);
         let mut points = vec![origin.clone(); DEPTH + 1];
         for sweep in 0..MOST_SWEEPS {
             points[sweep % DEPTH].copy_from_slice(&state.x);
             if !(self.sweep(state, steps, &mut image) > accuracy) {
-                return;
+                return work(sweep + 1);
             }
             if sweep % DEPTH == DEPTH - 1 {
                 points[DEPTH].copy_from_slice(&state.x);
@@ -64,6 +68,7 @@ impl Columns {
                 }
             }
         }
+        work(MOST_SWEEPS)
     }
 
     /// Minimises over each variable in turn, and returns the norm of the residuals that it met.

@@ -23,7 +23,7 @@ use fenchel_core::composite::{Composite, Dual, Evaluation};
 use fenchel_core::driver::Driver;
 use fenchel_core::function::{Hessian, Kind};
 use fenchel_core::plan::Estimate;
-use fenchel_linalg::vector::norm1;
+use fenchel_linalg::vector::{norm_inf, norm1};
 use gram::Gram;
 use quadratic::Quadratic;
 use separable::Hinge;
@@ -145,8 +145,8 @@ impl<'p> WorkingSets<'p> {
         self.rows >= TALL * variables && variables <= self.capacity() && !self.keeps_columns(variables)
     }
 
-    /// Continues with its point if the accelerated method should take over.
-    pub fn solve(self, driver: &mut Driver<'_>) -> ControlFlow<(), Vec<f64>> {
+    /// Continues with its point if the accelerated method should take over. It is `expected` to take so many seconds.
+    pub fn solve(self, expected: f64, driver: &mut Driver<'_>) -> ControlFlow<(), Vec<f64>> {
         let problem = self.problem;
         let mut newton = Newton::new(self, super::starting_point(problem, driver));
         let (mut gate, mut runaway, mut dual) =
@@ -165,6 +165,9 @@ impl<'p> WorkingSets<'p> {
             newton.step(residual);
             runaway.watch(&newton.now.columns, driver)?;
             residual = newton.residual();
+            if newton.spent > super::allowance(driver, expected) {
+                driver.set_patience(1);
+            }
             limit = gate.count(driver, &newton.now.columns, problem.constant + newton.value(&newton.now));
         }
         limit?;
@@ -190,6 +193,8 @@ struct Newton<'p> {
     /// How many more BFGS updates may come before the next Hessian, if they are used.
     credit: Option<f64>,
     is_stuck: bool,
+    /// The seconds that the work so far counts for.
+    spent: f64,
 }
 
 impl<'p> Newton<'p> {
@@ -216,6 +221,7 @@ impl<'p> Newton<'p> {
             damping: LEAST_DAMPING,
             credit,
             is_stuck,
+            spent: 0.0,
         };
         newton.find_curvatures();
         newton
@@ -242,8 +248,10 @@ impl<'p> Newton<'p> {
     /// A guess at the certificate's error.
     fn relative_gap(&self) -> f64 {
         let effects = self.residuals().zip(&self.now.columns).map(|(r, x)| (r * x).powi(2));
-        let size = self.value(&self.now).abs().max(self.model.explicit.magnitude(&self.now));
-        (effects.sum::<f64>().sqrt() / size).max((norm1(&self.scores) / size / self.scores.len() as f64).sqrt())
+        let smooth = self.model.explicit.magnitude(&self.now);
+        let gap = effects.sum::<f64>().sqrt() / self.value(&self.now).abs().max(smooth);
+        // The terms of an entry of the gradient add up to about half the root of its curvature times the smooth part.
+        gap.max(2.0 * (norm_inf(&self.scores) / smooth).sqrt())
     }
 
     /// Finds each D, and returns the ratio of their new sum to the old.
@@ -313,11 +321,12 @@ impl<'p> Newton<'p> {
         let is_sure = self.credit.is_none() && self.model.is_quadratic() && outside < 0.5 * residual;
         let forcing = if is_sure { FORCING.1 } else { FORCING.0 };
         let (steps, accuracy) = (gather(&self.steps), forcing * residual);
-        if keeps_columns {
-            Columns::new(&self.gram, terms, &self.curvatures).minimise(quadratic, &steps, accuracy);
+        let work = if keeps_columns {
+            Columns::new(&self.gram, terms, &self.curvatures).minimise(quadratic, &steps, accuracy)
         } else {
-            quadratic.minimise(&self.gram, &steps, accuracy);
-        }
+            quadratic.minimise(&self.gram, &steps, accuracy)
+        };
+        self.spent += cost::ENTRY * work + self.model.explicit.cost();
         let length = self.search(&x, &gradient);
         self.is_stuck = length == 0.0;
         if !self.is_stuck {

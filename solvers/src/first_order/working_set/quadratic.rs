@@ -33,22 +33,24 @@ pub(super) struct Quadratic {
 
 impl Quadratic {
     /// Moves x until the residual, in the norm of these `steps` of the members, is below `accuracy`.
-    pub fn minimise(&mut self, gram: &Gram, steps: &[f64], accuracy: f64) {
-        let mut work = 0.0;
+    /// Returns the work, in entries of coordinate steps.
+    pub fn minimise(&mut self, gram: &Gram, steps: &[f64], accuracy: f64) -> f64 {
+        let (mut work, mut earlier_work) = (0.0, 0.0);
         for _ in 0..MOST_SWEEPS {
             let moved = self.sweep(gram, steps);
             let residuals =
                 (0..self.x.len()).map(|k| steps[k] * self.hinges[k].residual(self.x[k], self.gradient[k]).powi(2));
             if moved == 0 || !(residuals.sum::<f64>().sqrt() > accuracy) {
-                return;
+                break;
             }
             work += (moved * self.x.len()) as f64;
             let free = self.free().count() as f64;
             if work >= free * free * (FACTORISATION.0 * free + FACTORISATION.1) {
                 self.newton_step(gram);
-                work = 0.0;
+                (work, earlier_work) = (0.0, earlier_work + 2.0 * work);
             }
         }
+        earlier_work + work
     }
 
     /// Minimises over each variable in turn, and returns how many moved.
