@@ -39,6 +39,17 @@ fn slack_logarithms_and_huge_balls_are_solved() {
 }
 
 #[test]
+fn an_answer_on_the_edge_of_a_domain_is_not_outside_it() {
+    let mut random = Random::new(7);
+    let (a, c) = (random.matrix(6, 6), 3.0 * random.vector(6));
+    let options = by(Method::Smoothing).tolerance(1e-3);
+    let direct = model! { var x[6]; minimize sum(power(x + 1, 1.5)) + sum_squares(x - c); }.unwrap();
+    assert!((-1.0..-0.99).contains(&direct.solve_with(options.clone()).unwrap().x.min()));
+    let mixed = model! { var x[6]; minimize sum(power(a * x + 1, 1.5)) + sum_squares(x - c); }.unwrap();
+    assert_close((&a * &mixed.solve_with(options).unwrap().x).min(), -1.0, 1e-7);
+}
+
+#[test]
 fn the_duals_are_the_rates_of_the_optimum() {
     let problem = model! {
         var x[2];

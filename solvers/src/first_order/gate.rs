@@ -86,14 +86,20 @@ impl Gate {
         dual: &Dual,
         measure: f64,
     ) -> ControlFlow<(), Assessment> {
+        let verdict = self.judge(driver, x, dual, measure, driver.tolerance());
+        if driver.is_solved() { ControlFlow::Break(()) } else { ControlFlow::Continue(verdict) }
+    }
+
+    /// Offers a point, and expects the next offer to be due when the error has reached `goal`.
+    pub fn judge(&mut self, driver: &mut Driver<'_>, x: &[f64], dual: &Dual, measure: f64, goal: f64) -> Assessment {
         let verdict = driver.offer(x, dual);
         self.shown = Iterate { point: &[], value: verdict.value, gap: verdict.gap, violation: verdict.violation };
-        let factor = (driver.tolerance() / verdict.error()).clamp(FARTHEST, NEAR_MISS);
+        let factor = (goal / verdict.error()).clamp(FARTHEST, NEAR_MISS);
         self.threshold = if measure > 0.0 { factor * measure } else { -1.0 };
         let negligible = WAIT.0 * self.spacing + (WAIT.1 * self.iteration as f64) as usize;
         self.scheduled = self.iteration + (2 * self.iteration).clamp(self.spacing, negligible);
         self.is_calibrated = true;
-        if driver.is_solved() { ControlFlow::Break(()) } else { ControlFlow::Continue(verdict) }
+        verdict
     }
 }
 

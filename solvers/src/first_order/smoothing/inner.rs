@@ -82,6 +82,13 @@ impl<'p> Smoothed<'p> {
         &self.point[..self.problem.variables()]
     }
 
+    /// The variables, moved into the domains where that is simple.
+    pub fn offered(&self) -> Vec<f64> {
+        let mut x = self.variables().to_vec();
+        super::domains::enter(self.problem, &mut x);
+        x
+    }
+
     /// Fits the preconditioner to the present μ. The momentum is forgotten, unless μ has only changed by this factor.
     pub fn restart(&mut self, change: Option<f64>) {
         self.memory.restart(change);

@@ -9,6 +9,7 @@
 //! **Stop.** The certificate judges the point with the envelopes' gradients as multipliers. In an infeasible model
 //! these grow along a proof of it, and in an unbounded one the point runs along a ray.
 
+mod domains;
 mod inner;
 mod memory;
 mod rounds;
@@ -17,6 +18,7 @@ mod search;
 
 use super::cost::{self, Work};
 use super::gate::{Gate, Runaway, Watch};
+use domains::Goal;
 use fenchel_core::Options;
 use fenchel_core::composite::{Composite, Dual};
 use fenchel_core::driver::Driver;
@@ -60,7 +62,7 @@ pub(super) fn solve(problem: &Composite<'_>, driver: &mut Driver<'_>) -> Control
     let mut model = Smoothed::new(problem, driver);
     let (mut gate, mut dual) = (Gate::new(driver), Dual::zero(problem));
     let (mut rounds, mut watch) = (Rounds::new(&model), Watch::new(problem, driver));
-    let (mut runaway, mut moves) = (Runaway::default(), Vec::new());
+    let (mut runaway, mut moves, mut goal) = (Runaway::default(), Vec::new(), Goal::new(driver));
     while model.is_finite() && !rounds.is_exhausted(&model) {
         let (found, fall) = model.step();
         if matches!(found, Found::Endless(_)) && driver.offer_ray(&model.direction[..problem.variables()]) {
@@ -76,11 +78,12 @@ pub(super) fn solve(problem: &Composite<'_>, driver: &mut Driver<'_>) -> Control
         if ending.is_none() && limit.is_continue() && !gate.is_open(measure) {
             continue;
         }
-        let errors =
-            Errors::new(&gate.offer(driver, model.variables(), model.multipliers(&mut dual), measure)?, &model);
+        let verdict = gate.judge(driver, &model.offered(), model.multipliers(&mut dual), measure, goal.accuracy);
+        goal.check(problem, driver)?;
         limit?;
         let Some(ending) = ending else { continue };
-        if ending == Ending::Accurate && rounds.prolongs(errors, gradient, driver.tolerance()) {
+        let errors = Errors::new(&verdict, &model);
+        if ending == Ending::Accurate && rounds.prolongs(errors, gradient, goal.accuracy) {
             continue;
         }
         if rounds.is_stagnant(displacement) && is_constrained(problem) && driver.offer_infeasibility(&dual) {
@@ -88,7 +91,7 @@ pub(super) fn solve(problem: &Composite<'_>, driver: &mut Driver<'_>) -> Control
         }
         rounds.move_centre(&mut model, ending, errors, &moves);
     }
-    gate.offer(driver, model.variables(), model.multipliers(&mut dual), 0.0)?;
+    driver.offer(&model.offered(), model.multipliers(&mut dual));
     ControlFlow::Break(())
 }
 
