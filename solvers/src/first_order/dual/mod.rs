@@ -95,7 +95,7 @@ impl Ascent for General<'_> {
     }
 }
 
-fn is_separable_square(term: &Term<'_>) -> bool {
+pub(super) fn is_separable_square(term: &Term<'_>) -> bool {
     term.function.kind() == Kind::Square && term.argument.operator.is_selection()
 }
 

@@ -30,18 +30,36 @@ use std::ops::ControlFlow;
 
 /// The iteration limit when the user sets none.
 const PATIENCE: usize = 200_000;
-/// The usual iterations to 1e-3, and the power of the tolerance by which they grow: without constraints, and with.
-const ITERATIONS: [(f64, f64); 2] = [(80.0, 0.45), (500.0, 0.5)];
+/// The usual iterations to 1e-3: without constraints, and with.
+const ITERATIONS: (f64, f64) = (80.0, 500.0);
+/// A maximum adds an iteration for each entry that may be active, up to this many.
+const MOST_ACTIVE: usize = 2000;
+/// The seconds that the scaling and the offers of all the rounds take on a tiny model.
+const ROUNDS: f64 = 4e-4;
 
 fn iteration_cost(problem: &Composite<'_>) -> f64 {
     let (work, remembered) = (Work::of(problem), inner::memory_length(problem) * problem.columns());
     cost::ITERATION + work.products + 3.0 * work.proxes + cost::ENTRY * (20.0 * work.rows + 4.0 * remembered as f64)
 }
 
-/// Without constraints the centres settle fast at first. High accuracy needs the active set, which takes long.
+/// The iterations to expect, as a power of the tolerance. High accuracy needs the active set, which takes longer to
+/// find the more variables there are, unless squares of the variables make the model strongly convex.
 fn iterations(problem: &Composite<'_>, tolerance: f64) -> f64 {
     let is_free = !is_constrained(problem) && problem.columns() == problem.variables();
-    let (first, exponent) = if is_free { ITERATIONS[0] } else { ITERATIONS[1] };
+    let maxima = problem.terms.iter().filter(|term| super::entropy::sides(term).is_some());
+    let active = maxima.map(|term| term.width().min(problem.variables()).min(MOST_ACTIVE)).max().unwrap_or(0);
+    let is_curved = problem
+        .terms
+        .iter()
+        .any(|term| super::dual::is_separable_square(term) && 2 * term.blocks() > problem.variables());
+    let growth = 0.3 * (problem.variables() as f64 / 10.0).log10();
+    let exponent = match (is_free, active > 0) {
+        (true, _) if is_curved => 0.2,
+        (true, false) => growth.clamp(0.3, 0.7),
+        (_, true) => growth.clamp(0.3, 0.45),
+        (false, false) => 0.5,
+    };
+    let first = if is_free { ITERATIONS.0 } else { ITERATIONS.1 } + active as f64;
     first * (1e-3 / tolerance).max(1.0).powf(exponent)
 }
 
@@ -51,7 +69,7 @@ pub(super) fn estimate(problem: &Composite<'_>, options: &Options) -> Result<Est
     let (rows, columns) = (work.rows, problem.columns() as f64);
     let iterations = iterations(problem, options.chosen_tolerance());
     Ok(Estimate {
-        seconds: cost::SETUP + (iterations + 20.0) * iteration_cost(problem),
+        seconds: ROUNDS + (iterations + 20.0) * iteration_cost(problem),
         bytes: 8.0 * (12.0 * rows + (2.0 * remembered as f64 + 16.0) * columns),
         approach: format!("a moving prox-centre, and about {iterations:.0} products with the data and its transpose"),
     })

@@ -39,6 +39,8 @@ const ROOM: usize = 1 << 20;
 const COLUMNS: (usize, usize) = (300, 8);
 /// Coordinate descent on them takes about this share of the accelerated method's time.
 const SPARSE_SHARE: f64 = 0.25;
+/// A set is expected to reach this share of the shorter side of the data.
+const SUPPORT: f64 = 0.6;
 /// With this many rows for each variable, the diagonal is a fair first guess at the Hessian.
 const TALL: usize = 4;
 /// A Hessian that costs fewer gradients than this is always found.
@@ -125,13 +127,14 @@ impl<'p> WorkingSets<'p> {
         if order > self.capacity() {
             return otherwise;
         }
-        let (order, hessians) = (order as f64, if self.is_quadratic() || self.is_tall() { 2.0 } else { 8.0 });
+        let order = (order as f64 * if self.is_tall() { 1.0 } else { SUPPORT }).ceil();
+        let hessians = if self.is_quadratic() || self.is_tall() { 2.0 } else { 8.0 };
         let subproblems = order * order * (60.0 * cost::ENTRY + 2.0 * cost::FLOP * order);
         let seconds = cost::SETUP + 12.0 * self.explicit.cost() + hessians * self.hessian_cost(order) + subproblems;
         Estimate {
             seconds: seconds.min(otherwise.seconds),
             bytes: otherwise.bytes + 32.0 * order * order,
-            approach: format!("proximal Newton steps on working sets, of up to about {order} variables"),
+            approach: format!("proximal Newton steps on working sets, of about {order} variables"),
         }
     }
 
