@@ -96,8 +96,16 @@ fn a_black_box_works_beside_every_kind_of_term() {
         let (f, some) = (misfit(&a, &b), [Method::Bundle, Method::Vu]);
         agree!(
             METHODS,
-            model! { var x[6] in [-0.2, 1]; minimize black_box(f, x) + 3 * norm1(x - 0.1 * c); subject to { sum(x) == 1; } },
-            model! { var x[6] in [-0.2, 1]; minimize norm1(a * x - b) + 3 * norm1(x - 0.1 * c); subject to { sum(x) == 1; } }
+            model! {
+                var x[6] in [-0.2, 1];
+                minimize black_box(f, x) + 3 * norm1(x - 0.1 * c);
+                subject to { sum(x) == 1; }
+            },
+            model! {
+                var x[6] in [-0.2, 1];
+                minimize norm1(a * x - b) + 3 * norm1(x - 0.1 * c);
+                subject to { sum(x) == 1; }
+            }
         );
         agree!(
             METHODS,
@@ -111,13 +119,29 @@ fn a_black_box_works_beside_every_kind_of_term() {
         );
         agree!(
             some,
-            model! { var x[6]; minimize black_box(f, x); subject to { [[x[0], 1, x[3]], [1, x[1], 0], [x[3], 0, x[2]]] >> 0; } },
-            model! { var x[6]; minimize norm1(a * x - b); subject to { [[x[0], 1, x[3]], [1, x[1], 0], [x[3], 0, x[2]]] >> 0; } }
+            model! {
+                var x[6];
+                minimize black_box(f, x);
+                subject to { [[x[0], 1, x[3]], [1, x[1], 0], [x[3], 0, x[2]]] >> 0; }
+            },
+            model! {
+                var x[6];
+                minimize norm1(a * x - b);
+                subject to { [[x[0], 1, x[3]], [1, x[1], 0], [x[3], 0, x[2]]] >> 0; }
+            }
         );
         let (found, wanted) = agree!(
             some,
-            model! { var x[6]; maximize dot(c, x) - sum_squares(x); subject to { fit: black_box(f, x) <= norm1(b); total: sum(x) == 0; } },
-            model! { var x[6]; maximize dot(c, x) - sum_squares(x); subject to { fit: norm1(a * x - b) <= norm1(b); total: sum(x) == 0; } }
+            model! {
+                var x[6];
+                maximize dot(c, x) - sum_squares(x);
+                subject to { fit: black_box(f, x) <= norm1(b); total: sum(x) == 0; }
+            },
+            model! {
+                var x[6];
+                maximize dot(c, x) - sum_squares(x);
+                subject to { fit: norm1(a * x - b) <= norm1(b); total: sum(x) == 0; }
+            }
         );
         assert_all_close(&found.duals().fit, &wanted.duals().fit, 1e-3);
         assert_all_close(&found.duals().total, &wanted.duals().total, 1e-3);
@@ -199,5 +223,16 @@ fn a_black_box_may_be_idle_constant_or_the_only_condition() {
         assert_close(fixed.unwrap().solve_with(by(method)).unwrap().value(), 2.0, 1e-6);
         let condition = model! { var x[2] in [-9, 9]; subject to { black_box(f, x) <= 0.5; } };
         assert!(f(condition.unwrap().solve_with(by(method)).unwrap().x.as_slice(), &mut [0.0; 2]) <= 0.5 + 1e-6);
+    }
+}
+
+#[test]
+fn a_start_outside_an_open_domain_finds_its_way_in() {
+    for seed in 0..6 {
+        let mut random = Random::new(seed);
+        let (p, c) = (random.definite(4), random.symmetric(4));
+        let problem = model! { var x[4, 4] in symmetric; minimize dot(p, x) - log_det(x - c); }.unwrap();
+        let wanted = p.dot(&c) + 4.0 + p.determinant().ln();
+        assert_close(problem.solve_with(by(Method::Bundle)).unwrap().value(), wanted, 2e-6);
     }
 }

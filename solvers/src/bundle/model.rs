@@ -202,7 +202,12 @@ impl<'p> Model<'p> {
         let (multipliers, mut local) = (self.bundle.multipliers(&self.master), Curvature::default());
         for (k, term) in self.problem.terms.iter().enumerate() {
             let pieces = self.layout.pieces_of(k);
-            if pieces.is_empty() || !term.properties().smooth || !self.layout.holds_hessian(term) {
+            // At the edge of a domain a Hessian may be finite only by rounding.
+            if pieces.is_empty()
+                || !self.centre.is_finite
+                || !term.properties().smooth
+                || !self.layout.holds_hessian(term)
+            {
                 continue;
             }
             let mut weights = term.weights.clone();

@@ -13,6 +13,8 @@ use std::sync::Arc;
 
 /// Near the edge of a domain, a tangent this many times steeper than the last says little about any other point.
 const TOO_STEEP: f64 = 1e3;
+/// A barrier at the edge of its domain may be finite by rounding. Its slope is then this many times its value over z.
+const AT_EDGE: f64 = 1e10;
 /// The shares of the way back to the last good point at which a tangent is sought. The later ones escape an overflow.
 const RETREATS: [f64; 6] = [0.1, 0.5, 0.9, 0.999, 0.999_999, 1.0];
 
@@ -190,6 +192,13 @@ fn enter_domain(k: usize, term: &Term<'_>, z: &mut [f64], values: &mut [f64], cu
         let mut normal = z.to_vec();
         term.function.prox(z, &[0.0]);
         term.function.values(z, std::slice::from_mut(value));
+        let mut slope = vec![0.0; width];
+        term.function.subgradients(z, &[1.0], &mut slope);
+        if term.properties().smooth
+            && (AT_EDGE * value.abs().max(1.0)..f64::INFINITY).contains(&(norm_inf(&slope) * norm_inf(z)))
+        {
+            *value = f64::INFINITY;
+        }
         vector::axpy(&mut normal, -1.0, z);
         let distance = vector::norm2(&normal);
         // The direction of a shorter move is spoilt by rounding.
