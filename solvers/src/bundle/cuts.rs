@@ -8,7 +8,7 @@ use fenchel_linalg::vector;
 use std::sync::Arc;
 
 /// The default for the most cuts of one piece. With more, the master problem outweighs most black boxes.
-const DEFAULT_SIZE: usize = 500;
+pub const DEFAULT_SIZE: usize = 500;
 /// Idle cuts are shared out so that all the pieces together keep about this many.
 const IDLE_BUDGET: usize = 5000;
 /// A piece may always keep this many.

@@ -1,8 +1,10 @@
 //! What a bundle method can take, and what it is expected to cost.
 
-use super::layout::{DENSE_LIMIT, is_separable};
+use super::cuts::DEFAULT_SIZE;
+use super::layout::{DENSE_LIMIT, MOST_PIECES, is_separable};
 use super::region;
 use fenchel_core::composite::{Composite, Term};
+use fenchel_core::function::Kind;
 use fenchel_core::plan::{Estimate, Refusal};
 use fenchel_core::{Method, Options};
 
@@ -12,6 +14,16 @@ const SECONDS_PER_ENTRY: f64 = 4e-10;
 const SECONDS_PER_STEP: f64 = 1.5e-6;
 /// The passes over its factorisation that an exchange makes.
 const PASSES: f64 = 10.0;
+/// The time of the smallest solve.
+const SETUP_SECONDS: f64 = 4e-4;
+/// The passes over a matrix that its decompositions and cuts are worth, besides the part that grows with its order.
+const SPECTRAL_PASSES: f64 = 600.0;
+/// A maximum is tall with this many entries for each variable.
+const TALL: usize = 8;
+/// Its whole solve makes this many passes over the data,
+const TALL_PASSES: f64 = 50.0;
+/// and this many exchanges for each variable.
+const TALL_EXCHANGES: f64 = 5.0;
 
 /// The iterations that a model is expected to need.
 pub fn iterations(problem: &Composite<'_>, options: &Options) -> f64 {
@@ -35,16 +47,7 @@ pub fn estimate(method: Method, problem: &Composite<'_>, options: &Options) -> R
         )));
     }
     let boxes = problem.terms.iter().filter(|term| term.is_opaque()).count();
-    let is_kinked = |term: &&Term<'_>| !term.properties().smooth && !is_separable(term);
-    let kinks: usize = problem.terms.iter().filter(is_kinked).map(Term::blocks).sum();
-    let spectral: f64 = problem.matrices.iter().map(|matrix| (matrix.order as f64).powi(3)).sum();
-    let (n, rows, stored) = (n as f64, problem.rows.count() as f64, problem.stored() as f64);
-    let (iterations, pieces) = (iterations(problem, options), (kinks as f64).min(1e3) + problem.terms.len() as f64);
-    let working = (rows + (0.5 * n).min(500.0) * pieces).min(n);
-    let exchange = SECONDS_PER_STEP + SECONDS_PER_ENTRY * (PASSES * n * (working + pieces) + stored);
-    let evaluation = SECONDS_PER_STEP * pieces + SECONDS_PER_ENTRY * PASSES * (stored + 4.0 * spectral);
-    let seconds = iterations * (evaluation + 4.0 * exchange) + 3.0 * (pieces + working) * exchange;
-    let bytes = 8.0 * (n * (4.0 * working + 8.0 * pieces) + 3.0 * stored);
+    let (seconds, bytes) = cost(problem, options);
     let steps = match method {
         Method::CuttingPlanes => "steps to the minimum of",
         Method::Level => "projections on a level set of",
@@ -57,4 +60,42 @@ pub fn estimate(method: Method, problem: &Composite<'_>, options: &Options) -> R
         _ => format!("{steps} a model with cuts for each of {boxes} black boxes, whose own time is not counted"),
     };
     Ok(Estimate { seconds, bytes, approach })
+}
+
+/// The seconds and the bytes.
+fn cost(problem: &Composite<'_>, options: &Options) -> (f64, f64) {
+    let is_kinked = |term: &&Term<'_>| !term.properties().smooth && !is_separable(term);
+    let kinks: usize = problem.terms.iter().filter(is_kinked).map(Term::blocks).sum();
+    let (n, rows, stored) = (problem.variables() as f64, problem.rows.count() as f64, problem.stored() as f64);
+    let pieces = (kinks.min(MOST_PIECES) + problem.terms.len()) as f64;
+    let working = (rows + (0.5 * n).min(DEFAULT_SIZE as f64) * pieces).min(n);
+    let bytes = 8.0 * (n * (4.0 * working + 8.0 * pieces) + 3.0 * stored);
+    if is_tall_maximum(problem) {
+        let exchange = SECONDS_PER_STEP + SECONDS_PER_ENTRY * (PASSES * n * n + problem.rows.operator.stored() as f64);
+        return (SETUP_SECONDS + SECONDS_PER_ENTRY * TALL_PASSES * stored + TALL_EXCHANGES * n * exchange, bytes);
+    }
+    let is_spectral = |term: &&Term<'_>| {
+        use Kind::*;
+        matches!(
+            term.function.kind(),
+            LambdaMax | LambdaSumLargest(_) | NegLogDet | TraceInverse | SigmaMax(_) | NuclearNorm(_)
+        )
+    };
+    let sizes = problem.terms.iter().filter(is_spectral).map(|term| term.argument.rows());
+    let sizes = sizes.chain(problem.matrices.iter().map(|matrix| matrix.argument.rows()));
+    let spectral: f64 = sizes.map(|size| size as f64 * (SPECTRAL_PASSES + 2.0 * (size as f64).sqrt())).sum();
+    let exchange = SECONDS_PER_STEP + SECONDS_PER_ENTRY * (PASSES * n * (working + pieces) + stored);
+    let evaluation = SECONDS_PER_STEP * pieces + SECONDS_PER_ENTRY * (PASSES * stored + spectral);
+    let seconds = iterations(problem, options) * (evaluation + 4.0 * exchange) + 3.0 * (pieces + working) * exchange;
+    (SETUP_SECONDS + seconds, bytes)
+}
+
+/// Whether the only term is a maximum of far more entries than there are variables. Each evaluation then gives a
+/// vertex's worth of cuts, and a few evaluations end the solve exactly, whatever the tolerance.
+fn is_tall_maximum(problem: &Composite<'_>) -> bool {
+    let [term] = &problem.terms[..] else { return false };
+    matches!(term.function.kind(), Kind::Max | Kind::NormInf)
+        && term.blocks() == 1
+        && term.width() >= TALL * problem.variables()
+        && problem.matrices.is_empty()
 }

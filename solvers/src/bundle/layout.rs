@@ -15,7 +15,7 @@ const DENSE_OPERATOR: usize = 20_000_000;
 /// hold about this many coefficients.
 const SPLIT_ENTRIES: usize = 40_000;
 /// The most pieces of one term, since an iteration may need an exchange for each.
-const MOST_PIECES: usize = 1000;
+pub const MOST_PIECES: usize = 1000;
 /// The same for a smooth term, whose pieces need new cuts at every point and gain less from being apart.
 const MOST_SMOOTH_PIECES: usize = 24;
 
