@@ -102,7 +102,7 @@ fn quadratic_terms_may_stand_on_both_sides() -> Result<(), Error> {
 fn data_that_break_a_condition_are_named() {
     let (saddle, bowl, offset) = (dmatrix![1.0, 3.0; 3.0, 1.0], dmatrix![2.0, 1.0; 1.0, 2.0], -0.25);
     let refused = |built: Result<(), Error>, words: &[&str]| assert_refused(built, "not convex", words);
-    refused(model! { var x[2]; minimize x.t() * saddle * x; }.map(drop), &["indefinite", "saddle"]);
+    refused(model! { var x[2]; minimize x.t() * saddle * x; }.map(drop), &["indefinite", "saddle", "-2.000e0"]);
     refused(model! { var x[2]; maximize x.t() * bowl * x; }.map(drop), &["concave", "bowl"]);
     refused(model! { var x[2]; minimize sqrt(x.t() * saddle * x); }.map(drop), &["saddle"]);
     refused(model! { var x[2]; minimize sum(x[0] * x[i] for i in 0..2); }.map(drop), &["indefinite"]);

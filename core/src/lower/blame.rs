@@ -15,6 +15,7 @@ impl Lowering<'_, '_> {
             Curvature::Convex => "convex",
             Curvature::Concave => "concave",
         };
+        let at_top = offence;
         let (mut here, mut suspect) = (node, None::<(Node, f64, Node)>);
         while let Some((next, sign, factor)) = self.source_of_part(here, offence) {
             if let Some(factor) = factor.filter(|&factor| !self.is_literal(factor) && suspect.is_none_or(|s| s.1 > 0.0))
@@ -41,9 +42,10 @@ impl Lowering<'_, '_> {
             None => {
                 let (part, found) = (self.site_of(here).text, if offence > 0.0 { "convex" } else { "concave" });
                 let settings = self.quote_data(here, |_| true);
+                let negated = if offence == at_top { "" } else { " and has a negative weight" };
                 Error::not_convex(
                     self.site,
-                    format!("needs `{text}` to be {wanted}, but `{part}` is {found}{settings}"),
+                    format!("needs `{text}` to be {wanted}, but `{part}` is {found}{negated}{settings}"),
                 )
             }
         }

@@ -19,7 +19,7 @@ const DIAGONAL_SLACK: f64 = 1e-8;
 /// …and by this share of the largest, which covers rounding in a row that should be zero.
 const OVERALL_SLACK: f64 = 1e-14;
 /// Above this order, an eigenvalue is too dear to compute only for a message.
-const EIGENVALUE_ORDER: usize = 1500;
+pub(super) const EIGENVALUE_ORDER: usize = 1500;
 
 /// The matrix of a positive semidefinite quadratic form.
 #[derive(Clone)]

@@ -88,7 +88,7 @@ impl Checker<'_> {
             Kind::Call(Atom::Power, _) => self.power("power", operands[0], self.number(operands[1])),
             Kind::Call(Atom::Sqrt, _) => self.power("sqrt", operands[0], Some(0.5)),
             Kind::Call(atom, _) | Kind::Fold(atom, _) | Kind::Across(atom) => self.atom(atom, operands),
-            _ => Ok((Terms::one(Term::Constant, Weights::EITHER), Bounds::DATA)),
+            _ => Ok((Terms::data(), Bounds::DATA)),
         }
     }
 

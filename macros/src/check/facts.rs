@@ -154,6 +154,8 @@ pub type Variables = u64;
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Terms {
     weights: [Option<Weights>; Term::ALL.len()],
+    /// Whether it adds data, which may outweigh any literal constant.
+    adds_data: bool,
     /// The variables in its squares and products.
     quadratic: Variables,
     /// Those of them whose own square may have a positive coefficient, and a negative one.
@@ -168,6 +170,10 @@ impl Terms {
         terms
     }
 
+    pub fn data() -> Self {
+        Self { adds_data: true, ..Self::one(Term::Constant, Weights::EITHER) }
+    }
+
     pub fn square(of: Variables) -> Self {
         Self { quadratic: of, rising: of, ..Self::one(Term::Square, Weights::POSITIVE) }
     }
@@ -177,7 +183,7 @@ impl Terms {
     }
 
     pub fn get(&self, term: Term) -> Option<Weights> {
-        self.weights[term as usize]
+        if term == Term::Constant && self.adds_data { Some(Weights::EITHER) } else { self.weights[term as usize] }
     }
 
     pub fn has(&self, term: Term) -> bool {
@@ -228,6 +234,7 @@ impl Terms {
         for (own, added) in self.weights.iter_mut().zip(other.weights) {
             *own = own.zip(added).map(|(a, b)| a.and(b)).or(*own).or(added);
         }
+        self.adds_data |= other.adds_data;
         self.quadratic |= other.quadratic;
         self.rising |= other.rising;
         self.falling |= other.falling;
@@ -267,8 +274,7 @@ pub struct Facts {
 impl Default for Facts {
     /// The facts of data.
     fn default() -> Self {
-        let terms = Terms::one(Term::Constant, Weights::EITHER);
-        let (shape, bounds) = (Shape::Unknown, Bounds::DATA);
+        let (shape, bounds, terms) = (Shape::Unknown, Bounds::DATA, Terms::data());
         Self { shape, bounds, terms, variables: 0, literal: None, identity: 0, transposed: false }
     }
 }

@@ -116,7 +116,7 @@ impl<'a> Checker<'a> {
         } else {
             let entries = literal.iter().flat_map(|value| &value.entries);
             let bounds = entries.map(|&entry| Bounds::point(entry)).fold(Bounds::DATA, Bounds::hull);
-            (Terms::one(Term::Constant, Weights::of(bounds)), bounds)
+            (if literal.is_some() { Terms::one(Term::Constant, Weights::of(bounds)) } else { Terms::data() }, bounds)
         };
         let variables = if terms.is_data() { 0 } else { variables };
         let (identity, transposed) = (self.facts[id].identity, transposed && shape != Shape::Scalar);

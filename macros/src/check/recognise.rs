@@ -144,6 +144,8 @@ impl Rewriter<'_, '_> {
 
     fn product(&mut self, id: Id) -> Option<Id> {
         let monomial = self.checker.monomial(&[Factor::new(id)], self.outer);
+        // What is not a product is its own only factor, and cannot be rewritten in terms of itself.
+        monomial.factors.iter().all(|factor| factor.base != id).then_some(())?;
         self.monomial(monomial)
     }
 

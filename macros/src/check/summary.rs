@@ -26,7 +26,7 @@ pub fn summarise(
     let operands = || inputs.iter().filter(|&&input| input != Input::Rust);
     let affine = |sign: Sign| -> Vec<(Terms, Bounds)> {
         let assume = |&input: &Input| match input {
-            Input::Data => (Terms::one(Term::Constant, Weights::EITHER), Bounds::DATA),
+            Input::Data => (Terms::data(), Bounds::DATA),
             _ => (Terms::one(Term::Linear, Weights::MIXED), Bounds::of_sign(sign)),
         };
         operands().map(assume).collect()

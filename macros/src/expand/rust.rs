@@ -15,13 +15,14 @@ impl Recorder<'_> {
         quote_spanned!(self.context.span(rust.region)=> &#group)
     }
 
-    /// An integer of any type, as an `i128`.
+    /// An integer of any type, as an `i128`. Here and for an index, the parentheses around the function keep the span of
+    /// `$crate` from becoming that of the call, and so of a type error in its argument.
     pub(super) fn integer(&self, rust: &Rust) -> TokenStream {
         let (path, value) = (&self.path, self.borrowed(rust));
         if let Some(literal) = rust.literal.map(|literal| literal as i128) {
             return quote!(#literal);
         }
-        quote!(#path::widen(#value))
+        quote!((#path::widen)(#value))
     }
 
     /// One or two indices, as a pair of selections.
@@ -30,7 +31,7 @@ impl Recorder<'_> {
         let mut selections = indices.iter().map(|index| match index {
             Index::Any(rust) => {
                 let value = self.borrowed(rust);
-                quote!(#path::select(#value))
+                quote!((#path::select)(#value))
             }
             Index::Range { start, end, inclusive } => {
                 let step = inclusive.then(|| quote!(.saturating_add(1)));

@@ -5,8 +5,10 @@ use crate::function::Kind;
 use crate::graph::{Data, Node, Shape};
 use crate::lower::constant::{nonzeros, sparse, transposed};
 use crate::lower::expression::Expr;
+use crate::lower::symmetry::EIGENVALUE_ORDER;
 use crate::lower::{Lowering, Value};
 use crate::operator::Csr;
+use fenchel_linalg::{Threads, spectrum, view};
 
 /// A sum this small beside the magnitudes of its terms is what is left of terms that cancel.
 const CANCELLED: f64 = 1e-14;
@@ -62,12 +64,9 @@ impl Lowering<'_, '_> {
                     forms.append(&form);
                 }
                 None if has_products => {
-                    let (place, data) = (
-                        if e.size() > 1 { format!(" in entry {i}") } else { String::new() },
-                        self.quote_data(node, |_| true),
-                    );
-                    let problem =
-                        format!("is an indefinite quadratic form{place}: it has eigenvalues of both signs{data}");
+                    let place = if e.size() > 1 { format!(" in entry {i}") } else { String::new() };
+                    let (spectrum, data) = (self.describe_spectrum(&terms)?, self.quote_data(node, |_| true));
+                    let problem = format!("is an indefinite quadratic form{place}, with {spectrum}{data}");
                     return Err(Error::not_convex(self.site, problem));
                 }
                 // The usual check finds the weight to blame.
@@ -79,6 +78,20 @@ impl Lowering<'_, '_> {
         self.facts[node.0] = self.examine(&self.graph.nodes[node.0].0, &value)?;
         (self.values[node.0], self.site) = (value, reader);
         Ok(())
+    }
+
+    /// The extreme eigenvalues of the sum of some quadratic columns, in words.
+    fn describe_spectrum(&self, terms: &[(usize, f64)]) -> Result<String, Error> {
+        let matrix = self.homogeneous(&self.pairs(terms)?)?.matrix;
+        let order = matrix.rows() - 1;
+        if (1..=EIGENVALUE_ORDER).contains(&order) {
+            let (entries, mut values) = (matrix.to_dense(), vec![0.0; order]);
+            let leading = view(&entries, order + 1, order + 1).submatrix(0, 0, order, order);
+            if spectrum::eigen(leading, &mut values, None, Threads::ONE).is_ok() {
+                return Ok(format!("eigenvalues from {:.3e} to {:.3e}", values[0], values[order - 1]));
+            }
+        }
+        Ok("eigenvalues of both signs".into())
     }
 
     /// Some quadratic columns with their weights, as products of affine rows.

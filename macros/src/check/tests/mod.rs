@@ -15,6 +15,9 @@ fn checked<T>(text: &str, inspect: impl FnOnce(&Checker<'_>) -> T) -> T {
     let tree = Parser::new(&source, &mut library, Form::Model).parse(&tokens);
     let mut checker = Checker::new(&source, &library, tree, Vec::new());
     checker.check_goals();
+    for (id, &equal) in &checker.rewritten {
+        assert!(!checker.descendants(&[equal]).contains(id), "{} is rewritten in terms of itself", checker.text(*id));
+    }
     inspect(&checker)
 }
 

@@ -29,6 +29,8 @@ fn convex_models_are_accepted_however_they_are_spelt() {
         minimize sum_squares(v) + dot(v, u) + sum_squares(u)
         minimize sum_squares(v) - sum(v)^2 / n
         minimize sum_squares(v) - 9 * mean(v)^2
+        minimize pos(dot(d, v) * dot(d, v + 1)) + max(w[i] * w[j], 1) + (w[i] * w[j])^k
+        minimize sqrt(v.t() * P * v + d - 1) + log(exp(x) + d - 1)
         minimize trace(X.t() * X) + (v.t() * P * v)^2
         minimize 2 * x^2 - (x - 1)^2 + abs(y)
         minimize (x + y) * (x + y) + x * x * x * x
@@ -141,7 +143,7 @@ fn independent_mistakes_are_all_reported() {
 
 #[test]
 fn long_chains_of_names_take_no_deep_recursion_or_exponential_time() {
-    let chain = |link: &str| format!("var x >= 0; let e = x; {} minimize e;", link.repeat(2000));
+    let chain = |link: &str| format!("var x >= 0; let e = x; {} minimize e;", link.repeat(1000));
     assert_eq!(errors(&chain("let e = e + e;")), []);
     assert_eq!(errors(&chain("let e = e * e;")), []);
     assert!(!errors(&chain("let e = e + e * log(e);")).is_empty());

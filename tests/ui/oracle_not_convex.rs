@@ -1,0 +1,8 @@
+use fenchel::prelude::*;
+
+fn main() {
+    let _ = oracle! {
+        var x;
+        log(x)
+    };
+}

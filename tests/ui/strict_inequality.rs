@@ -1,0 +1,8 @@
+use fenchel::prelude::*;
+
+fn main() {
+    let _ = model! {
+        var x;
+        subject to { x > 0; }
+    };
+}

@@ -1,0 +1,8 @@
+use fenchel::prelude::*;
+
+fn main() {
+    let _ = model! {
+        var x, y;
+        subject to { if x >= 0 { y >= 1; } }
+    };
+}
