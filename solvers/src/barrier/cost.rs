@@ -1,7 +1,6 @@
 //! How long the method takes.
 
 use super::embedding::Program;
-use super::semidefinite;
 use fenchel_core::composite::Composite;
 use fenchel_core::function::{Cone, Kind};
 use fenchel_core::plan::Estimate;
@@ -38,11 +37,13 @@ fn iterations(degree: f64, tolerance: f64, is_symmetric: bool) -> f64 {
     }
 }
 
-pub(super) fn estimate(Program { conic, kkt, degree, .. }: &Program, tolerance: f64) -> Estimate {
+pub(super) fn estimate(Program { conic, cones, kkt, degree, .. }: &Program, tolerance: f64) -> Estimate {
     let (system, lines) = (kkt.system.cost(), (conic.rows() + conic.columns()) as f64);
     let sparse = (conic.a.sparse.values.len() + conic.p.values.len()) as f64;
     let dense = (conic.a.stored() - conic.a.sparse.values.len()) as f64;
-    let mut seconds = system.factor_seconds + SOLVES * system.solve_seconds + semidefinite::seconds(conic);
+    let mut seconds = system.factor_seconds
+        + SOLVES * system.solve_seconds
+        + cones.iter().map(|(_, cone)| cone.condensing_seconds()).sum::<f64>();
     seconds += SECONDS_PER_LINE * lines + SECONDS_PER_SPARSE_ENTRY * sparse + SECONDS_PER_DENSE_ENTRY * dense;
     let (mut bytes, mut is_symmetric) = (system.bytes + BYTES_PER_LINE * lines + BYTES_PER_ENTRY * sparse, true);
     for (cone, _) in &conic.cones {

@@ -33,6 +33,11 @@ pub(crate) trait Cone: Send {
     /// The barrier's parameter ν.
     fn degree(&self) -> usize;
 
+    /// The time that it takes in an iteration, if it is condensed.
+    fn condensing_seconds(&self) -> f64 {
+        0.0
+    }
+
     /// Writes the point e at which s = z = e is on the central path, with μ = 1.
     fn unit(&self, e: &mut [f64]);
 

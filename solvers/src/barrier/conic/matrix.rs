@@ -20,17 +20,29 @@ impl Matrix {
 
     /// These rows, with their dense parts written out.
     pub fn rows_to_csr(&self, rows: Range<usize>) -> Csr {
-        let own = |i: usize| self.sparse.row(i).map(move |(j, value)| (i - rows.start, j, value));
-        let mut triplets: Vec<_> = rows.clone().flat_map(own).collect();
+        let mut links = vec![Vec::new(); if self.dense.is_empty() { 0 } else { rows.len() }];
         for coupling in &self.dense {
-            for row in coupling.rows.iter().filter(|row| rows.contains(&(row.unknown as usize))) {
-                triplets.extend(coupling.columns.iter().map(|column| {
-                    let entry = coupling.entries[row.line as usize + column.line as usize * coupling.height];
-                    (row.unknown as usize - rows.start, column.unknown as usize, row.factor * entry * column.factor)
-                }));
+            for link in coupling.rows.iter().filter(|link| rows.contains(&(link.unknown as usize))) {
+                links[link.unknown as usize - rows.start].push((coupling, link));
             }
         }
-        Csr::from_triplets(rows.len(), self.sparse.columns, triplets)
+        let (mut matrix, mut entries) = (Csr::zero(0, self.sparse.columns), Vec::new());
+        for i in rows.clone() {
+            entries.clear();
+            entries.extend(self.sparse.row(i));
+            for (coupling, row) in links.get(i - rows.start).into_iter().flatten() {
+                entries.extend(coupling.columns.iter().map(|column| {
+                    let entry = coupling.entries[row.line as usize + column.line as usize * coupling.height];
+                    (column.unknown as usize, row.factor * entry * column.factor)
+                }));
+            }
+            entries.sort_by_key(|entry| entry.0);
+            for run in entries.chunk_by(|a, b| a.0 == b.0) {
+                matrix.push(run[0].0, run.iter().map(|entry| entry.1).sum());
+            }
+            matrix.end_row();
+        }
+        matrix
     }
 
     /// ax ← Ax, and atz ← atz + Aᵀz. The rows in `single` have one entry each.

@@ -121,6 +121,10 @@ impl Cone for Semidefinite {
         self.layout.order
     }
 
+    fn condensing_seconds(&self) -> f64 {
+        super::seconds(&self.layout)
+    }
+
     fn unit(&self, e: &mut [f64]) {
         e.iter_mut().zip(packed_units(self.layout.order)).for_each(|(e, unit)| *e = f64::from(unit.row == unit.column));
     }

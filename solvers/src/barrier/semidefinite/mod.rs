@@ -29,16 +29,13 @@ pub(crate) fn cones(conic: &Conic) -> Vec<Box<dyn Cone>> {
     layout::layouts(conic).into_iter().map(|layout| Box::new(cone::Semidefinite::new(layout)) as _).collect()
 }
 
-/// The time that those cones take in an iteration, without the factorisation of their Schur complements.
-pub(crate) fn seconds(conic: &Conic) -> f64 {
-    let seconds = |layout: &layout::Layout| {
-        let (n, count, stored) = (layout.order as f64, layout.clique.len() as f64, layout.map.values.len() as f64);
-        let curved = layout.dual.as_ref().is_some_and(|dual| dual.curvature > 0.0);
-        let schur = if curved { count * n * n * (n + count) } else { schur_flops(n, count, stored) };
-        let flops = schur + if curved { CURVED_PRODUCTS } else { PRODUCTS_PER_ITERATION } * 2.0 * n * n * n;
-        flops / PRODUCT_RATE + SECONDS_PER_ENTRY * (n * n + stored / 8.0) + SECONDS_PER_CONE
-    };
-    layout::layouts(conic).iter().map(seconds).sum()
+/// The time that a cone takes in an iteration, without the factorisation of its Schur complement.
+fn seconds(layout: &layout::Layout) -> f64 {
+    let (n, count, stored) = (layout.order as f64, layout.clique.len() as f64, layout.map.values.len() as f64);
+    let curved = layout.dual.as_ref().is_some_and(|dual| dual.curvature > 0.0);
+    let schur = if curved { count * n * n * (n + count) } else { schur_flops(n, count, stored) };
+    let flops = schur + if curved { CURVED_PRODUCTS } else { PRODUCTS_PER_ITERATION } * 2.0 * n * n * n;
+    flops / PRODUCT_RATE + SECONDS_PER_ENTRY * (n * n + stored / 8.0) + SECONDS_PER_CONE
 }
 
 /// Roughly what the Schur complement of `count` coefficients of order n costs, with `stored` entries among them.
