@@ -2,9 +2,12 @@
 //!
 //! Each time runs from the start of `model!` to the solution. The last column is the bare product AᵀA, which no
 //! iteration can beat. The program fails if a limit below is passed.
+//!
+//! Memory is the heap's peak during a second solve on one thread. faer reserves a large buffer for each thread at its
+//! first product, whatever the sizes, and touches little of it; this way that buffer is never counted.
 
 use fenchel::prelude::*;
-use fenchel_benchmarks::{Random, best_of};
+use fenchel_benchmarks::{Random, best_of, measure};
 use fenchel_linalg::dense::{Update, multiply_lower};
 use fenchel_linalg::{Threads, view, view_mut};
 use std::process::ExitCode;
@@ -21,7 +24,10 @@ fn fit(rows: usize) -> Result<[f64; 3], Error> {
     let a = random.matrix(rows, COLUMNS);
     let b = (&a * random.vector(COLUMNS)).map(|entry| entry + random.laplace());
     let options = Options::new().method(Method::Barrier).tolerance(1e-6);
-    let run = best_of(RUNS, || model! { var x[COLUMNS]; minimize norm1(a * x - b); }?.solve_with(&options));
+    let solve = |options: &Options| model! { var x[COLUMNS]; minimize norm1(a * x - b); }?.solve_with(options);
+    let (run, serial) = (best_of(RUNS, || solve(&options)), options.clone().threads(1));
+    solve(&serial)?;
+    let peak = measure(|| solve(&serial)).peak_bytes as f64;
     let (matrix, mut gram) = (view(a.as_slice(), rows, COLUMNS), vec![0.0; COLUMNS * COLUMNS]);
     let threads = Threads::new(options.chosen_threads());
     let product = best_of(RUNS, || {
@@ -35,7 +41,7 @@ fn fit(rows: usize) -> Result<[f64; 3], Error> {
         );
     });
     let (iterations, data) = (run.result?.iterations(), (size_of::<f64>() * (a.len() + b.len())) as f64);
-    let (peak, milliseconds) = (run.peak_bytes as f64, 1e3 * run.seconds);
+    let milliseconds = 1e3 * run.seconds;
     println!(
         "{rows:>6} {milliseconds:>9.1} {:>9.1} {:>9.1} {iterations:>10} {:>11} {:>12.2} {:>10.2}",
         data / 1e6,
