@@ -1,6 +1,7 @@
 //! The modelling language, from the user's side. What must not compile is in `tests/ui`.
 
 mod data;
+mod foreign;
 mod hygiene;
 mod items;
 mod recognised;

@@ -54,7 +54,7 @@ fn comprehensions_take_patterns_conditions_and_any_shape() -> Result<(), Error> 
         var x[3];
         sum(w * abs(x[i] - x[j]) for &(i, j, w) in &edges if w < 4.0) + max(x[i] + x[j] for i in 0..3 for j in 0..i)
             - min(x[i] for i in 0..3) + sum(sum(x[k] * block for (k, block) in blocks.iter().enumerate()))
-            + sum(x[i] for i in 3..3) + sum(sum(x[j] for j in 0..=i) for i in 0..2)
+            + sum(x[i] for i in 0..3 if i > 3) + sum(sum(x[j] for j in 0..=i) for i in 0..2)
     }?;
     assert_close(f.value(&[1.0, 2.0, 4.0])?, 8.0 + 6.0 - 1.0 + 7.0 + 0.0 + 4.0, 1e-14);
     Ok(())
@@ -104,10 +104,11 @@ fn a_parameter_may_start_as_any_expression_of_data() -> Result<(), Error> {
     }?;
     assert_all_close(problem.solve()?.x.as_slice(), &[2.0, -4.0], 1e-5);
     problem.set_target([5, 6])?;
-    problem.set_weight(&scale)?;
+    let borrowed = &scale;
+    problem.set_weight(borrowed)?;
     assert_refused(problem.set_weight(-3), "not convex", &["weight", "-3"]);
     assert_refused(problem.set_target(vec![1.0]), "invalid data", &["target"]);
-    assert_all_close(problem.solve_with(&Options::new())?.x.as_slice(), &[5.0, 6.0], 1e-5);
+    assert_all_close(problem.solve_with(Options::new())?.x.as_slice(), &[5.0, 6.0], 1e-5);
     Ok(())
 }
 

@@ -91,7 +91,8 @@ fn the_smoothed_dual_keeps_its_bounds() {
     let mut random = Random::new(4);
     let (a, b, c): (DMatrix<f64>, _, _) = (random.matrix(2, 5), random.vector(2), random.vector(5));
     let on_box = |slope: &DVector<f64>| slope.iter().map(|s| (-s).min(3.0 * s)).sum();
-    let cases: [(_, &dyn Fn(&DVector<f64>) -> f64); 2] = [
+    type Least<'f> = &'f dyn Fn(&DVector<f64>) -> f64;
+    let cases: [(_, Least<'_>); 2] = [
         (oracle! { var x[5] in [-1, 3]; dot(c, x) }, &on_box),
         (oracle! { var x[5] in simplex; dot(c, x) }, &|slope| slope.min()),
     ];

@@ -25,7 +25,8 @@ pub(super) fn hidden_gap(problem: &Composite<'_>, point: &Evaluation, dual: &Dua
     // A variable whose residual a bound has absorbed needs no correction.
     let open: Vec<usize> = (0..problem.variables()).filter(|&j| residual[j] != 0.0).collect();
     let (m, n) = (problem.operators().map(|operator| operator.rows()).sum::<usize>(), open.len());
-    if n < 2 || n > COLUMNS || m * n > ENTRIES || problem.terms.is_empty() || problem.terms.iter().any(|t| t.is_opaque()) {
+    let is_small = (2..=COLUMNS).contains(&n) && m * n <= ENTRIES;
+    if !is_small || problem.terms.is_empty() || problem.terms.iter().any(|t| t.is_opaque()) {
         return 0.0;
     }
     let mut places = vec![None; problem.columns()];

@@ -17,7 +17,7 @@ impl Lowering<'_, '_> {
     /// Rows whose squares add up to zᵀQz, if the symmetric Q is positive semidefinite.
     pub(super) fn factored(&self, matrix: &Csr, z: &Expr) -> Result<Option<Expr>, Error> {
         let order = matrix.rows();
-        if (0..order).any(|i| matrix.span(i).len() > 0 && matrix.get(i, i) <= 0.0) {
+        if (0..order).any(|i| !matrix.span(i).is_empty() && matrix.get(i, i) <= 0.0) {
             return Ok(None);
         }
         if let Some(factor) = dominant_factor(matrix) {

@@ -17,6 +17,9 @@ use fenchel_linalg::{MatMut, Threads};
 /// A pivot below this share of its diagonal entry is a zero that rounding has disturbed.
 const ZERO_PIVOT: f64 = 16.0 * f64::EPSILON;
 
+/// Takes the (row, column, value) entries of a matrix.
+type Sink<'s> = &'s mut (dyn FnMut(usize, usize, f64) + Send);
+
 /// How a term's Hessian is written down.
 enum Recipe {
     /// As squares of the rows of its Jacobian, and of their combinations.
@@ -281,7 +284,7 @@ impl Squares {
         mut with_clique: impl FnMut(usize, &mut dyn FnMut(MatMut<'_>)),
     ) {
         let mut places = vec![0; if self.cliques.is_empty() { 0 } else { self.variables }];
-        let mut write = |k: usize, fill: &dyn Fn(&mut (dyn FnMut(usize, usize, f64) + Send))| {
+        let mut write = |k: usize, fill: &dyn Fn(Sink<'_>)| {
             self.cliques[k].iter().enumerate().for_each(|(place, &j)| places[j as usize] = place);
             with_clique(k, &mut |mut lower| {
                 lower.fill(0.0);
