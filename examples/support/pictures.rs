@@ -133,8 +133,10 @@ pub fn save_images(name: &str, range: Range<f64>, images: &[(&str, &DMatrix<f64>
         let corner = |i: usize, j: usize| ((10 + k * width + j * pixel) as i32, (30 + i * pixel) as i32);
         area.draw(&Text::new(*title, (corner(0, 0).0, 8), ("sans-serif", 18)))?;
         for (i, j) in (0..rows).flat_map(|i| (0..columns).map(move |j| (i, j))) {
+            // Pixels overlap a little, or a scaled picture would show seams between them.
+            let (right, bottom) = corner(i + 1, j + 1);
             let grey = (255.0 * (image[(i, j)] - range.start) / (range.end - range.start)) as u8;
-            area.draw(&Rectangle::new([corner(i, j), corner(i + 1, j + 1)], RGBColor(grey, grey, grey).filled()))?;
+            area.draw(&Rectangle::new([corner(i, j), (right + 1, bottom + 1)], RGBColor(grey, grey, grey).filled()))?;
         }
     }
     Ok(area.present()?)
