@@ -6,7 +6,7 @@
 
 mod support;
 
-use fenchel::nalgebra::{DMatrix, DVector, dmatrix, dvector};
+use fenchel::nalgebra::{DMatrix, DVector};
 use fenchel::prelude::*;
 use std::f64::consts::TAU;
 use support::{Chart, Outcome};
@@ -16,15 +16,16 @@ fn dikin_ellipse(a: &DMatrix<f64>, b: &DVector<f64>, x: &DVector<f64>) -> Vec<DV
     let scaled = DMatrix::from_diagonal(&(b - a * x).map(f64::recip)) * a;
     let axes = scaled.tr_mul(&scaled).symmetric_eigen();
     let point = |angle: f64| {
-        x + &axes.eigenvectors * dvector![angle.cos(), angle.sin()].component_div(&axes.eigenvalues.map(f64::sqrt))
+        x + &axes.eigenvectors
+            * DVector::from_vec(vec![angle.cos(), angle.sin()]).component_div(&axes.eigenvalues.map(f64::sqrt))
     };
     (0..=90).map(|k| point(TAU * f64::from(k) / 90.0)).collect()
 }
 
 fn main() -> Outcome {
     // The sides of Ax ≤ b, in order around the polygon.
-    let a = dmatrix![1.0, 0.2; 0.5, 1.0; -0.4, 1.0; -1.0, 0.1; -0.6, -1.0; 0.4, -1.0];
-    let b = dvector![9.0, 8.0, 3.5, -0.5, -2.0, 1.0];
+    let a = DMatrix::from_row_slice(6, 2, &[1.0, 0.2, 0.5, 1.0, -0.4, 1.0, -1.0, 0.1, -0.6, -1.0, 0.4, -1.0]);
+    let b = DVector::from_vec(vec![9.0, 8.0, 3.5, -0.5, -2.0, 1.0]);
     let sides = b.len();
 
     // The origin is outside the polygon. No start is needed: the method finds a point of the domain by itself.
@@ -37,7 +38,7 @@ fn main() -> Outcome {
     assert!(a.tr_mul(&(&b - &a * &centre.x).map(f64::recip)).norm() < 1e-6);
 
     // Asked for by name, path following records each point that it centres on.
-    let cost = dvector![-1.0, -0.6];
+    let cost = DVector::from_vec(vec![-1.0, -0.6]);
     let options = Options::new().method(Method::PathFollowing).path_start(0.02).path_growth(1.5);
     let corner = model! { var x[2]; minimize dot(cost, x); subject to { a * x <= b; } }?.solve_with(options)?;
     let path = corner.central_path();

@@ -61,7 +61,11 @@ fn main() -> Outcome {
     let (fast, slow) = (distances(nodes, &edges, &best), distances(nodes, &edges, &usual));
     let steps = |distances: &[f64]| distances.iter().take_while(|&&distance| distance > 1e-3).count();
     println!("The best rate is {rate:.4}.");
-    println!("Steps to come within 0.001 of uniform: {} at best, {} by Metropolis–Hastings", steps(&fast), steps(&slow));
+    println!(
+        "Steps to come within 0.001 of uniform: {} at best, {} by Metropolis–Hastings",
+        steps(&fast),
+        steps(&slow)
+    );
     assert!(fast.iter().zip(0..).all(|(&distance, step)| distance <= (rate + 1e-6).powi(step)));
     assert!(steps(&fast) < steps(&slow));
 

@@ -47,7 +47,10 @@ fn main() -> Result<(), Error> {
     // A solution has a field for each variable, and a dual value for each label.
     let depot = Vector2::new(solution.depot[0], solution.depot[1]);
     let saving = -solution.duals().railway[0];
-    println!("Build at ({:.2}, {:.2}). Each further km of reach would save {saving:.2} km of driving.", depot.x, depot.y);
+    println!(
+        "Build at ({:.2}, {:.2}). Each further km of reach would save {saving:.2} km of driving.",
+        depot.x, depot.y
+    );
 
     // `Ok` means solved. To see for yourself, walk round the edge of the allowed disc: no site there is better.
     let driving = |site: Vector2<f64>| towns.iter().zip(trips).map(|(town, n)| n * (site - town).norm()).sum::<f64>();

@@ -4,11 +4,10 @@
 //! structure, and one certificate checks the answer on the model as written before it is returned as `Ok`.
 //!
 //! ```
-//! use fenchel::nalgebra::dmatrix;
 //! use fenchel::prelude::*;
 //!
 //! // Two products share the hours of two machines.
-//! let (hours, available, profit) = (dmatrix![1.0, 2.0; 3.0, 1.0], [10.0, 15.0], [3.0, 4.0]);
+//! let (hours, available, profit) = ([[1.0, 2.0], [3.0, 1.0]], [10.0, 15.0], [3.0, 4.0]);
 //! let problem = model! {
 //!     var made[2] >= 0;
 //!     maximize dot(profit, made);
@@ -54,10 +53,10 @@ pub mod bundle;
 pub mod expansion;
 pub mod first_order;
 mod macros;
-pub mod newton;
-pub mod oracle;
 #[cfg(doctest)]
 mod manual;
+pub mod newton;
+pub mod oracle;
 mod problem;
 mod report;
 mod solve;
@@ -71,6 +70,6 @@ pub use {nalgebra, nalgebra_sparse};
 
 /// Everything that writing and solving a model needs.
 pub mod prelude {
-    pub use crate::{Error, Method, Options, Status};
     pub use crate::macros::*;
+    pub use crate::{Error, Method, Options, Status};
 }

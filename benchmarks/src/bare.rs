@@ -61,7 +61,9 @@ impl Bare {
                 let (a, mut values, mut vectors) = (random.symmetric(m), vec![0.0; m], vec![0.0; m * m]);
                 Box::new(move || {
                     let vectors = Some(view_mut(&mut vectors, m, m));
-                    black_box(spectrum::eigen(view(a.as_slice(), m, m), &mut values, vectors, Threads::current()).is_ok());
+                    black_box(
+                        spectrum::eigen(view(a.as_slice(), m, m), &mut values, vectors, Threads::current()).is_ok(),
+                    );
                 })
             }
             Self::Copy => {

@@ -87,7 +87,11 @@ impl Data {
         write("weight", 1, &[self.weight])?;
         if let Some(a) = &self.sparse {
             let triplets = a.triplet_iter().flat_map(|(i, j, &value)| [i as f64, j as f64, value]);
-            write("sparse", 3, &[a.nrows() as f64, a.ncols() as f64, 0.0].into_iter().chain(triplets).collect::<Vec<_>>())?;
+            write(
+                "sparse",
+                3,
+                &[a.nrows() as f64, a.ncols() as f64, 0.0].into_iter().chain(triplets).collect::<Vec<_>>(),
+            )?;
         }
         self.more.iter().enumerate().try_for_each(|(k, m)| write(&format!("more{k:04}"), m.nrows(), m.as_slice()))
     }

@@ -127,7 +127,8 @@ pub fn save_images(name: &str, range: Range<f64>, images: &[(&str, &DMatrix<f64>
     let (rows, columns) = images[0].1.shape();
     let pixel = (300 / columns).max(1);
     let (width, path) = (pixel * columns + 10, path(name)?);
-    let area = SVGBackend::new(&path, ((width * images.len() + 10) as u32, (pixel * rows + 40) as u32)).into_drawing_area();
+    let area =
+        SVGBackend::new(&path, ((width * images.len() + 10) as u32, (pixel * rows + 40) as u32)).into_drawing_area();
     area.fill(&WHITE)?;
     for (k, (title, image)) in images.iter().enumerate() {
         let corner = |i: usize, j: usize| ((10 + k * width + j * pixel) as i32, (30 + i * pixel) as i32);

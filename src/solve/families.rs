@@ -39,7 +39,9 @@ pub(super) fn allows_presolve(method: Method) -> bool {
 pub(super) fn rank(problem: &Composite<'_>, options: &Options, workspace: &mut Workspace) -> Ranking {
     let entries: usize = problem.operators().map(|operator| operator.sparse.values.len()).sum();
     let ordering = ORDERING_SECONDS_PER_ENTRY * entries.saturating_sub(QUICKLY_ORDERED) as f64;
-    Ranking::new(options, barrier::least_seconds(problem) + ordering, &mut |method| estimate(method, problem, options, workspace))
+    Ranking::new(options, barrier::least_seconds(problem) + ordering, &mut |method| {
+        estimate(method, problem, options, workspace)
+    })
 }
 
 pub(super) fn estimate(

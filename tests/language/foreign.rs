@@ -8,7 +8,9 @@ use fenchel::prelude::*;
 
 fn assert_same(found: &dyn Datum, wanted: &dyn Datum) {
     assert_eq!(found.copy(), wanted.copy());
-    for (first, second) in [(Select::One(1), None), (Select::Range(None, None), Some(Select::One(0))), (Select::One(7), None)] {
+    for (first, second) in
+        [(Select::One(1), None), (Select::Range(None, None), Some(Select::One(0))), (Select::One(7), None)]
+    {
         assert_eq!(found.pick(&first, second.as_ref()), wanted.pick(&first, second.as_ref()));
     }
 }

@@ -20,10 +20,20 @@ impl Data {
         let (m, n) = (random.below(5), random.below(4));
         let mut near = |size: usize| size + usize::from(random.below(12) == 0);
         let sizes = [near(m), near(n), near(n)];
-        let mut data =
-            Self { n, a: random.matrix(m, sizes[1]), b: random.vector(sizes[0]), c: random.vector(sizes[2]), weight: 1.0 };
+        let mut data = Self {
+            n,
+            a: random.matrix(m, sizes[1]),
+            b: random.vector(sizes[0]),
+            c: random.vector(sizes[2]),
+            weight: 1.0,
+        };
         for _ in 0..random.below(3) {
-            let parts = [data.a.as_mut_slice(), data.b.as_mut_slice(), data.c.as_mut_slice(), std::slice::from_mut(&mut data.weight)];
+            let parts = [
+                data.a.as_mut_slice(),
+                data.b.as_mut_slice(),
+                data.c.as_mut_slice(),
+                std::slice::from_mut(&mut data.weight),
+            ];
             let part = parts.into_iter().nth(random.below(4)).unwrap();
             let oddity = ODDITIES[random.below(ODDITIES.len())];
             match random.below(2) {

@@ -72,7 +72,10 @@ fn a_refused_value_leaves_the_model_as_it_was() {
     assert!(matches!(problem.set_weight(f64::NAN), Err(Error::InvalidData { .. })));
     assert!(matches!(problem.set_centre([1.0, 2.0, 3.0]), Err(Error::InvalidData { .. })));
     assert!(matches!(problem.set_centre([1.0, f64::INFINITY]), Err(Error::InvalidData { .. })));
-    assert!(matches!(problem.set_form(DMatrix::from_vec(2, 2, vec![1.0, 3.0, 3.0, 1.0])), Err(Error::NotConvex { .. })));
+    assert!(matches!(
+        problem.set_form(DMatrix::from_vec(2, 2, vec![1.0, 3.0, 3.0, 1.0])),
+        Err(Error::NotConvex { .. })
+    ));
     assert_all_close(problem.solve().unwrap().x.as_slice(), &[2.0, 0.0], 1e-3);
     problem.set_weight(1.0).unwrap();
     assert_all_close(problem.solve().unwrap().x.as_slice(), &[2.5, -0.5], 1e-3);
@@ -83,7 +86,8 @@ fn a_small_change_starts_warm() {
     let mut random = Random::new(1);
     let (a, b) = (random.matrix(80, 20), random.vector(80));
     for method in [Method::Newton, Method::Lbfgs, Method::ProximalGradient, Method::Smoothing, Method::Bundle] {
-        let problem = model! { param weight = 1.0; var x[20]; minimize sum(logistic(a * x - b)) + weight * sum_squares(x - 3); };
+        let problem =
+            model! { param weight = 1.0; var x[20]; minimize sum(logistic(a * x - b)) + weight * sum_squares(x - 3); };
         let (mut problem, options) = (problem.unwrap(), Options::new().method(method).tolerance(1e-6));
         let cold = problem.solve_with(options.clone()).unwrap().iterations();
         problem.set_weight(1.0001).unwrap();

@@ -26,6 +26,12 @@ fn a_named_method_never_hands_the_model_to_another() {
 }
 
 #[test]
+fn a_power_of_an_absolute_value_is_smooth() {
+    let problem = model! { var x[2]; minimize sum((2 * abs(x - 1))^3) - 24 * sum(x); }.unwrap();
+    assert_close(problem.solve_with(Options::new().method(Method::Newton)).unwrap().value(), -80.0, 1e-6);
+}
+
+#[test]
 fn a_factorisation_that_does_not_fit_goes_to_a_first_order_method() {
     let mut random = Random::new(1);
     let (a, b) = (random.sparse(3000, 1000, 8), random.vector(3000));

@@ -37,7 +37,8 @@ fn the_tighter_duplicate_takes_the_multiplier() {
 
 #[test]
 fn a_row_that_forces_its_variables_has_the_slope_of_the_value() {
-    let problem = model! { var x[3] >= 0; maximize dot([1, 6, 2], x); subject to { none: x[0] + 2 * x[1] + x[2] <= 0; } };
+    let problem =
+        model! { var x[3] >= 0; maximize dot([1, 6, 2], x); subject to { none: x[0] + 2 * x[1] + x[2] <= 0; } };
     let solution = problem.unwrap().solve().unwrap();
     assert_eq!(solution.x.as_slice(), [0.0; 3]);
     assert_close(solution.duals().none[0], 3.0, 1e-9);
@@ -77,10 +78,14 @@ fn the_optimality_conditions_hold_on_the_rows_as_written() {
     for seed in 0..200 {
         let (mut random, n) = (Random::new(seed), 8);
         let ((a, low, high), centre) = (redundant_rows(&mut random, n), 2.0 * random.vector(n));
-        let problem = model! { var x[n]; minimize 0.5 * sum_squares(x - centre); subject to { rows: low <= a * x <= high; } };
+        let problem =
+            model! { var x[n]; minimize 0.5 * sum_squares(x - centre); subject to { rows: low <= a * x <= high; } };
         let solution = problem.unwrap().solve().unwrap_or_else(|error| panic!("seed {seed}: {error}"));
         let (y, rows) = (DVector::from_column_slice(&solution.duals().rows), &a * &solution.x);
-        assert!((&solution.x - &centre - a.tr_mul(&y)).amax() < 1e-5 * y.amax().max(1.0), "seed {seed}: not stationary");
+        assert!(
+            (&solution.x - &centre - a.tr_mul(&y)).amax() < 1e-5 * y.amax().max(1.0),
+            "seed {seed}: not stationary"
+        );
         for i in 0..y.len() {
             let slack = if y[i] > 0.0 { rows[i] - low[i] } else { high[i] - rows[i] };
             assert!(low[i] - 1e-5 <= rows[i] && rows[i] <= high[i] + 1e-5, "seed {seed}: row {i} is violated");

@@ -102,7 +102,10 @@ fn infeasibility_does_not_depend_on_units() {
         for units in Units::extremes(&mut random) {
             for (options, _) in general_methods() {
                 let answer = piecewise_linear(&data, &units, &options);
-                assert!(matches!(answer, Err(Error::Infeasible { .. })), "seed {seed}, {options:?}, {units:?}: {answer:?}");
+                assert!(
+                    matches!(answer, Err(Error::Infeasible { .. })),
+                    "seed {seed}, {options:?}, {units:?}: {answer:?}"
+                );
             }
         }
     }
@@ -119,7 +122,10 @@ fn unboundedness_does_not_depend_on_units() {
         for units in Units::extremes(&mut random) {
             for (options, _) in general_methods() {
                 let answer = linear(&data, &units, &options);
-                assert!(matches!(answer, Err(Error::Unbounded { .. })), "seed {seed}, {options:?}, {units:?}: {answer:?}");
+                assert!(
+                    matches!(answer, Err(Error::Unbounded { .. })),
+                    "seed {seed}, {options:?}, {units:?}: {answer:?}"
+                );
             }
         }
     }

@@ -2,9 +2,9 @@
 
 use super::general_methods;
 use crate::support::{Random, assert_close};
-use fenchel::{Condition, Role};
 use fenchel::nalgebra::{DMatrix, DVector};
 use fenchel::prelude::*;
+use fenchel::{Condition, Role};
 use std::{fmt::Debug, ops::ControlFlow, time::Duration};
 
 #[track_caller]
@@ -60,9 +60,15 @@ fn a_conflict_is_irreducible_and_carries_its_proof() {
 fn declarations_domains_and_cones_take_part() {
     let texts = |found: Vec<Condition>| found.iter().map(|c| (c.text, c.role)).collect::<Vec<_>>();
     let problem = model! { var x[2] >= 1, y >= 0; subject to { norm2(x) <= 1; y <= 1; } };
-    assert_eq!(texts(conflict(problem.unwrap().solve())), [("x[2] >= 1", Role::Bounds), ("norm2(x) <= 1", Role::Constraint)]);
+    assert_eq!(
+        texts(conflict(problem.unwrap().solve())),
+        [("x[2] >= 1", Role::Bounds), ("norm2(x) <= 1", Role::Constraint)]
+    );
     let problem = model! { var x, y; maximize log(x - y) + sqrt(y); subject to { x + 1 <= y; x >= -5; } };
-    assert_eq!(texts(conflict(problem.unwrap().solve())), [("x + 1 <= y", Role::Constraint), ("log(x - y)", Role::Domain)]);
+    assert_eq!(
+        texts(conflict(problem.unwrap().solve())),
+        [("x + 1 <= y", Role::Constraint), ("log(x - y)", Role::Domain)]
+    );
     let problem = model! { var m[2, 2] in psd; subject to { trace(m) == 1; m[0, 1] >= 1; m[0, 0] <= 7; } };
     assert_eq!(conflict(problem.unwrap().solve()).len(), 3);
     let problem = model! { var x[2] in [[0, 3], [1, 2]]; };

@@ -36,7 +36,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     for family in chosen {
         for (size, runs) in family.sizes.into_iter().zip([3, 1]) {
             let data = (family.data)(size, &mut Random::new(1));
-            let Measured { result: Run { method, iterations, .. }, seconds, peak_bytes, .. } = time(family, &data, runs)?;
+            let Measured { result: Run { method, iterations, .. }, seconds, peak_bytes, .. } =
+                time(family, &data, runs)?;
             let (own, peak) = (data.bytes() as f64 / 1e6, peak_bytes as f64 / 1e6);
             let (each, bare) = (1e3 * seconds / iterations as f64, 1e3 * family.bare.seconds(size));
             println!(

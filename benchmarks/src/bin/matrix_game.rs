@@ -21,7 +21,8 @@ fn main() -> Result<(), Error> {
             let options = Options::new().method(method).tolerance(tolerance).iteration_limit(ITERATION_LIMIT);
             let game = model! { var x[SIDE] in simplex; minimize max(a * x); }?;
             let answer = is_running.then(|| game.solve_with(options.best_effort(true))).transpose()?;
-            let iterations = answer.filter(|answer| answer.status() == Status::Optimal).map(|answer| answer.iterations());
+            let iterations =
+                answer.filter(|answer| answer.status() == Status::Optimal).map(|answer| answer.iterations());
             *is_running = iterations.is_some();
             print!("{:>17}", iterations.map_or(format!("> {ITERATION_LIMIT}"), |count| count.to_string()));
         }

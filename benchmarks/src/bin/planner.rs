@@ -61,7 +61,9 @@ fn regret(family: &Family, size: Size, tolerance: f64, calibrating: bool) -> Res
     let (mut best, mut details) = ((auto, chosen), String::new());
     for method in METHODS {
         let options = options.clone().method(method);
-        let Some(expected) = (model.plan)(options.clone()).expected_time().map(|time| time.as_secs_f64()) else { continue };
+        let Some(expected) = (model.plan)(options.clone()).expected_time().map(|time| time.as_secs_f64()) else {
+            continue;
+        };
         // Only a method that is faster than `Auto` matters to the regret, so the others are cut off.
         let limit = Duration::from_secs_f64(if calibrating { 4.0 * auto } else { auto }.min(60.0));
         let seconds = (expected < HOPELESS * auto).then(|| time(family, &data, &options.time_limit(limit))).flatten();

@@ -293,7 +293,8 @@ impl<'c, 'a> Trial<'c, 'a> {
         if self.is_comfortable(plain) {
             return plain;
         }
-        let Some(slopes) = opaque::Slopes::new(self.certificate.problem, self.testimony, &lagrangian.multipliers) else {
+        let Some(slopes) = opaque::Slopes::new(self.certificate.problem, self.testimony, &lagrangian.multipliers)
+        else {
             return f64::INFINITY;
         };
         let floor = |j: usize| (scale / self.natural_distance(j)).max(slopes.remainder(j) / self.certificate.tolerance);

@@ -34,7 +34,10 @@ pub(super) fn peel(
     while let Some(line) = due.pop() {
         let sum = values[line];
         let one_sided = sum.abs() > (ONE_SIDED * sizes[line]).max(ROUNDING * first_sizes[line]);
-        if !one_sided || !is_forbidden(line, sum) || std::mem::replace(&mut searched[line][usize::from(sum > 0.0)], true) {
+        if !one_sided
+            || !is_forbidden(line, sum)
+            || std::mem::replace(&mut searched[line][usize::from(sum > 0.0)], true)
+        {
             continue;
         }
         for (i, coefficient) in terms.row(line) {

@@ -116,7 +116,8 @@ impl<'a> Driver<'a> {
     pub fn new(problem: &'a Composite<'a>, options: &Options) -> Self {
         Self {
             problem,
-            certificate: Certificate::new(problem, options.chosen_tolerance()).aiming_at(options.tolerance.unwrap_or(AMBITION)),
+            certificate: Certificate::new(problem, options.chosen_tolerance())
+                .aiming_at(options.tolerance.unwrap_or(AMBITION)),
             options: options.clone(),
             method: options.method,
             started: Instant::now(),

@@ -181,7 +181,11 @@ impl Lowering<'_, '_> {
             2.0 => self.square(e),
             _ if p > 0.0 && p % 2.0 == 0.0 => self.entrywise(Kind::AbsPower(p), e),
             _ if p > 0.0 && p < 1.0 => Ok(self.entrywise(Kind::Power(p), e)?.scaled(-1.0)),
-            _ => self.entrywise(Kind::Power(p), e),
+            // A power of an absolute value is one smooth function.
+            _ => match self.applications.inside(&e, &Kind::Abs).filter(|_| p > 1.0) {
+                Some((entries, _)) => self.entrywise(Kind::AbsPower(p), entries.shaped(e.shape)),
+                None => self.entrywise(Kind::Power(p), e),
+            },
         }
     }
 

@@ -22,7 +22,9 @@ enum Slot {
     /// It is evaluated every time.
     Unsettled,
     /// It will not change, and has not been evaluated yet. Its value is `wanted` if an unsettled node reads it.
-    Settled { wanted: bool },
+    Settled {
+        wanted: bool,
+    },
     Kept(Value, Facts),
 }
 

@@ -266,7 +266,8 @@ impl<'a> Lowering<'_, 'a> {
         if !is_line(e.shape) || self.order(matrix)? != e.size() {
             return self.mismatch(a, matrix);
         }
-        let form = self.memo.recall_form(matrix).map_or_else(|| self.semidefinite_form(&data, self.site_of(matrix)), Ok)?;
+        let form =
+            self.memo.recall_form(matrix).map_or_else(|| self.semidefinite_form(&data, self.site_of(matrix)), Ok)?;
         self.memo.keep_form(matrix, &form);
         self.apply_form(form, e)
     }

@@ -18,7 +18,8 @@ pub(super) fn describe(problem: &Composite<'_>, removed_rows: usize) -> String {
     if rows.count() > 0 {
         let equations = rows.lower.iter().zip(&rows.upper).filter(|(low, high)| low == high).count();
         let kinds = [(equations, "equation"), (rows.count() - equations, "inequality")];
-        let kinds: Vec<String> = kinds.iter().filter(|kind| kind.0 > 0).map(|&(number, noun)| count(number, noun)).collect();
+        let kinds: Vec<String> =
+            kinds.iter().filter(|kind| kind.0 > 0).map(|&(number, noun)| count(number, noun)).collect();
         lines.push(format!("{}, {}", kinds.join(" and "), describe_operator(&rows.operator)));
     }
     let bounds = finite_ends(&problem.lower, &problem.upper);
@@ -31,7 +32,10 @@ pub(super) fn describe(problem: &Composite<'_>, removed_rows: usize) -> String {
     if removed_rows > 0 {
         lines.push(format!("presolve removed {}", count(removed_rows, "scalar constraint")));
     }
-    lines.extend(barrier_parameter(problem).map(|nu| format!("its cones have the barrier parameter ν = {nu}")));
+    lines.extend(
+        barrier_parameter(problem)
+            .map(|nu| format!("rewritten as a cone program, it has the barrier parameter ν = {nu}")),
+    );
     lines.join("\n  ") + "\n"
 }
 
