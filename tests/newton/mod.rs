@@ -1,5 +1,6 @@
 //! Newton's method, the descent methods, path following, and semidefinite programs.
 
+mod boxed;
 mod models;
 mod path;
 mod semidefinite;

@@ -6,9 +6,11 @@
 //! | `linear` | Newton's equations |
 //! | `search`, `step`, `domain` | A line search, a Newton step, and a first point |
 //! | `minimise`, `conjugate` | Newton's method, on the model or on its conjugate |
+//! | `boxed` | Semismooth steps on the conjugate of a quadratic over a box |
 //! | `descent`, `quasi` | The methods that need only gradients |
 //! | `path` | Path following, for models with inequalities |
 
+mod boxed;
 mod conjugate;
 mod cost;
 mod curvature;
@@ -29,6 +31,7 @@ use fenchel_core::composite::Composite;
 use fenchel_core::driver::{Driver, Workspace};
 use fenchel_core::plan::{Estimate, Refusal};
 use fenchel_core::{Error, Method, Options};
+use fenchel_linalg::Threads;
 
 /// What `method` would cost on `problem`, or why it cannot take it.
 pub fn estimate(
@@ -37,12 +40,21 @@ pub fn estimate(
     options: &Options,
     _workspace: &mut Workspace,
 ) -> Result<Estimate, Refusal> {
-    eligibility::check(method, problem, options).map(|()| cost::estimate(method, problem, options))
+    match eligibility::check(method, problem, options) {
+        Ok(()) => Ok(cost::estimate(method, problem, options)),
+        Err(refusal) if method == Method::Newton => {
+            boxed::estimate(problem, Threads::new(options.chosen_threads())).ok_or(refusal)
+        }
+        Err(refusal) => Err(refusal),
+    }
 }
 
 /// Runs `method` on a problem that [`estimate`] accepted.
 pub fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
     match method {
+        Method::Newton if eligibility::check(method, problem, driver.options()).is_err() => {
+            boxed::solve(problem, driver)
+        }
         Method::Newton => {
             let concordance = eligibility::concordance(problem, driver.options());
             minimise::solve(problem, driver, concordance.map_err(|Refusal(reason)| Error::unsupported(reason))?);
