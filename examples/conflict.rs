@@ -28,7 +28,7 @@ fn cheapest(demand: &[f64; MONTHS], warehouse: f64) -> Result<f64, Error> {
 
 fn main() -> Result<(), Error> {
     // Over the year the factory can make far more than this.
-    let demand = [60.0, 60.0, 70.0, 70.0, 80.0, 90.0, 130.0, 140.0, 90.0, 70.0, 60.0, 60.0];
+    let demand = [60.0, 60.0, 70.0, 70.0, 80.0, 70.0, 130.0, 140.0, 70.0, 70.0, 60.0, 60.0];
     let error = cheapest(&demand, 50.0).expect_err("the summer's demand cannot be met");
     println!("{error}\n");
 
