@@ -221,7 +221,8 @@ impl<'c, 'a> Trial<'c, 'a> {
         let mut drift = Scatter::default();
         rest.iter().zip(v).for_each(|(r, v)| drift.add(r * v));
         let gap = slack + at_bounds + violated.size() + drift.size();
-        assessment.scale = if value.abs() >= 1.0 { value.abs() } else { value.abs().max(self.value_floor()) };
+        let needs_floor = !self.is_comfortable(gap / value.abs()) || self.typical.get().is_some();
+        assessment.scale = value.abs().max(if value.abs() < 1.0 && needs_floor { self.value_floor() } else { 0.0 });
         if gap > self.certificate.tolerance * assessment.scale {
             // Below 1 the floor is in place already, and above it only cancellation among huge terms raises it.
             assessment.scale = assessment.scale.max(ROUNDING_SHARE * self.objective_terms());
@@ -229,6 +230,10 @@ impl<'c, 'a> Trial<'c, 'a> {
         assessment.bound = value - (slack + at_bounds.max(at_far_bounds) + violated.sum + drift.size());
         assessment.gap = worse(relative(gap, assessment.scale), 0.0);
         assessment.residual = self.residual(lagrangian, &rest, assessment.scale);
+        if value.abs() < 1.0 && !needs_floor && self.typical.get().is_some() {
+            // The residual asked for the natural sizes after all, and its own floor follows that of the value.
+            return self.judge(lagrangian, assessment);
+        }
         if assessment.residual > NEAR_ROUNDING && assessment.error() <= self.certificate.tolerance {
             let hidden = hidden_gap(self.certificate.problem, &self.point, &lagrangian.dual, &rest);
             assessment.residual = worse(assessment.residual, relative(hidden, assessment.scale));

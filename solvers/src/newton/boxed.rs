@@ -21,7 +21,7 @@ const WIDTH: usize = 8;
 /// B is stored dense, so at least one in this many of its entries must be there.
 const FULLNESS: usize = 8;
 /// The usual number of steps. Far more show that the model is nearly a linear program, which suits another method.
-const STEPS: f64 = 12.0;
+const STEPS: f64 = 8.0;
 const PATIENCE: usize = 60;
 /// This share of each diagonal entry that the Hessian would have with nothing clamped keeps it definite.
 const REGULARISATION: f64 = 1e-12;
@@ -29,8 +29,8 @@ const REGULARISATION: f64 = 1e-12;
 const SLOPE_SHARE: f64 = 1e-3;
 const TRIALS: usize = 80;
 /// The time of a step for each entry of B and for each variable, and the time around the steps.
-const SECONDS_PER_ENTRY: f64 = 1e-9;
-const SECONDS_PER_VARIABLE: f64 = 4e-8;
+const SECONDS_PER_ENTRY: f64 = 6e-10;
+const SECONDS_PER_VARIABLE: f64 = 2e-8;
 const FIXED_SECONDS: f64 = 2e-5;
 
 fn is_diagonal(term: &Term<'_>) -> bool {
