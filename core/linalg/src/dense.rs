@@ -120,7 +120,7 @@ pub fn cholesky_solve(l: MatRef<'_>, b: &mut [f64]) {
     solve_lower_transposed(l, crate::view_mut(b, l.nrows(), 1), Threads::ONE);
 }
 
-/// b ← A⁻¹b, from the result of [`ldlt`].
+/// b ← A⁻¹b, from the result of [`ldlt()`].
 #[inline(never)]
 pub fn ldlt_solve(factor: MatRef<'_>, b: &mut [f64]) {
     let n = factor.nrows();

@@ -134,7 +134,7 @@ impl<T: Sides + ?Sized> Sides for &T {
 }
 
 /// Asks about a value whose type the macro cannot see. Where a method's bounds do not hold, method resolution goes on
-/// through `Deref` to [`Unknown`], which gives the neutral answer.
+/// through `Deref` to `Unknown`, which gives the neutral answer.
 pub struct Probe<T>(pub T);
 
 impl<T: Integer + ?Sized> Probe<&T> {
