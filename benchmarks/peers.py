@@ -117,9 +117,15 @@ def general(peer, problem, settings, tolerance):
     seconds = 0.0
     for ready in settings:
         ready()
-        problem.solve(solver, warm_start=True, **dict.fromkeys(names, tolerance), **extras)
+        options = dict.fromkeys(names, tolerance) | extras
+        data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
+        started = time.perf_counter()
+        raw = chain.solve_via_data(problem, data, warm_start=True, solver_opts=options)
+        call = time.perf_counter() - started
+        problem.unpack_results(raw, chain, inverse)
         stats = problem.solver_stats
-        seconds += stats.solve_time + (stats.setup_time if solver == "SCS" else 0)
+        # PIQP reports no time of its own, so there the call to it counts.
+        seconds += stats.solve_time + (stats.setup_time if solver == "SCS" else 0) or call
     return seconds, problem.solution.opt_val
 
 
