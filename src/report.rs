@@ -10,7 +10,7 @@ use fenchel_core::graph::Shape;
 use nalgebra::{DMatrix, DVector};
 use std::{fmt, sync::Arc};
 
-/// The most entries of a vector that a summary shows.
+/// The most entries of a vector, and rows of a matrix, that a summary shows.
 const SHOWN: usize = 8;
 
 /// The value, the bound and the record of a solve. Every solution dereferences to one, so these methods are its own.
@@ -127,7 +127,16 @@ impl fmt::Display for Report {
             match variable.shape {
                 Shape::Scalar => f.write_str(&number(entries[0], f))?,
                 Shape::Vector(_) => list(&entries, SHOWN, f)?,
-                Shape::Matrix(..) => list(&entries, SHOWN, f).and_then(|()| write!(f, ", {}", variable.shape))?,
+                Shape::Matrix(rows, _) => {
+                    write!(f, "{}, by rows", variable.shape)?;
+                    for i in 0..rows.min(SHOWN) {
+                        f.write_str("\n  ")?;
+                        list(&entries.iter().skip(i).step_by(rows).copied().collect::<Vec<_>>(), SHOWN, f)?;
+                    }
+                    if rows > SHOWN {
+                        write!(f, "\n  … {} more rows", rows - SHOWN)?;
+                    }
+                }
             }
         }
         Ok(())
@@ -164,7 +173,7 @@ impl std::ops::Deref for Multipliers {
 impl fmt::Display for Multipliers {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.0[..] {
-            [only] => fmt::Display::fmt(&only, f),
+            [only] => write!(f, "{:>1$}", number(only, f), f.width().unwrap_or(0)),
             _ => list(&self.0, usize::MAX, f),
         }
     }

@@ -103,8 +103,11 @@ pub struct Condition {
     pub indices: Vec<(&'static str, i64)>,
     /// The number of its entries.
     pub size: usize,
-    /// The entries that take part, each with its multiplier in the proof: positive where the upper side binds.
+    /// The entries that take part, counted by columns in a matrix, each with its multiplier in the proof: positive where
+    /// the upper side binds.
     pub multipliers: Vec<(usize, f64)>,
+    /// Its rows, if it is a matrix.
+    pub(crate) rows: Option<usize>,
 }
 
 /// What about a [`Condition`]'s text takes part in a conflict.
@@ -142,6 +145,8 @@ impl fmt::Display for Condition {
         }
         f.write_str(match self.role {
             Role::Constraint => "",
+            Role::Bounds if self.multipliers.iter().all(|entry| entry.1 < 0.0) => "the lower bound of ",
+            Role::Bounds if self.multipliers.iter().all(|entry| entry.1 > 0.0) => "the upper bound of ",
             Role::Bounds => "the bounds of ",
             Role::Domain => "the domain of ",
         })?;
@@ -151,7 +156,10 @@ impl fmt::Display for Condition {
         }
         if self.multipliers.len() < self.size {
             f.write_str(if self.multipliers.len() == 1 { ", entry " } else { ", entries " })?;
-            list(f, &self.multipliers, ", ", |f, (entry, _)| write!(f, "{entry}"))?;
+            list(f, &self.multipliers, ", ", |f, (entry, _)| match self.rows {
+                Some(rows) => write!(f, "[{}, {}]", entry % rows, entry / rows),
+                None => write!(f, "{entry}"),
+            })?;
         }
         Ok(())
     }

@@ -76,6 +76,19 @@ fn declarations_domains_and_cones_take_part() {
 }
 
 #[test]
+fn matrices_are_shown_by_row_and_column() {
+    let problem = model! { var m[2, 3] in [0, 1]; subject to { m[1, 2] >= 2; } };
+    let message = problem.unwrap().solve().unwrap_err().to_string();
+    assert!(
+        message.contains("the upper bound of `m[2, 3] in [0, 1]`") && message.contains("entry [1, 2]"),
+        "{message}"
+    );
+    let table = [[1.0, 2.0, 3.0], [4.0, 5.0, 6.0]];
+    let summary = model! { var m[2, 3]; subject to { m == table; } }.unwrap().solve().unwrap().to_string();
+    assert!(summary.ends_with("[1, 2, 3]\n  [4, 5, 6]"), "{summary}");
+}
+
+#[test]
 fn an_infeasible_model_is_never_called_unbounded() {
     let problem = model! { var x[3], t; minimize -t - x[0]; subject to { x[0] - x[1] >= 1; x[1] - x[2] >= 1; x[2] - x[0] >= 1; } };
     let problem = problem.unwrap();

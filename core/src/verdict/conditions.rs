@@ -4,6 +4,7 @@ use super::subsystem::Member;
 use crate::Error;
 use crate::composite::{Composite, Constraint, Dual, Part};
 use crate::error::{Condition, Role};
+use crate::graph::Shape;
 use crate::site::At;
 use std::collections::BTreeSet;
 
@@ -15,7 +16,7 @@ pub fn check_crossed(problem: &Composite<'_>) -> Result<(), Error> {
         return Ok(());
     };
     let proof = Dual { rows: vec![1.0; problem.rows.count()], ..Dual::default() };
-    Err(Error::Infeasible { conflict: conditions(problem, [member], &proof, &vec![-1.0; problem.variables()]) })
+    Err(Error::Infeasible { conflict: conditions(problem, [member], &proof, &vec![0.0; problem.variables()]) })
 }
 
 /// The declarations, constraints and domains that hold these members, with their multipliers in a proof whose
@@ -31,7 +32,7 @@ pub(super) fn conditions(
     for variable in &problem.origin.variables {
         let used = |j: &usize| members.contains(&Member::Lower(*j)) || members.contains(&Member::Upper(*j));
         let multipliers = variable.columns.clone().filter(used).map(|j| (j - variable.columns.start, -gradient[j]));
-        found.extend(condition(variable.site, Role::Bounds, variable.columns.len(), multipliers.collect()));
+        found.extend(condition(variable.site, Role::Bounds, variable.shape, multipliers.collect()));
     }
     for Constraint { source, shape, part } in &problem.origin.constraints {
         let multipliers = match *part {
@@ -45,19 +46,20 @@ pub(super) fn conditions(
             Part::Matrix(..) => Vec::new(),
         };
         let named = |plain| Condition { label: source.label, indices: source.indices.clone(), ..plain };
-        found.extend(condition(source.site, Role::Constraint, shape.size(), multipliers).map(named));
+        found.extend(condition(source.site, Role::Constraint, *shape, multipliers).map(named));
     }
     for (k, term) in problem.terms.iter().enumerate() {
         let blocks = (0..term.blocks()).filter(|&block| members.contains(&Member::Domain(k, block)));
         let entries = blocks.flat_map(|block| block * term.width()..(block + 1) * term.width());
         let multipliers = entries.map(|i| (i, proof.terms[k][i])).collect();
-        found.extend(condition(term.site, Role::Domain, term.argument.rows(), multipliers));
+        found.extend(condition(term.site, Role::Domain, Shape::Vector(term.argument.rows()), multipliers));
     }
     found
 }
 
-fn condition(site: At, role: Role, size: usize, multipliers: Vec<(usize, f64)>) -> Option<Condition> {
-    let (text, file, line) = (site.text, site.file, site.line);
+fn condition(site: At, role: Role, shape: Shape, multipliers: Vec<(usize, f64)>) -> Option<Condition> {
+    let (text, file, line, size) = (site.text, site.file, site.line, shape.size());
+    let rows = if let Shape::Matrix(rows, _) = shape { Some(rows) } else { None };
     (!multipliers.is_empty()).then(|| Condition {
         label: None,
         text,
@@ -67,5 +69,6 @@ fn condition(site: At, role: Role, size: usize, multipliers: Vec<(usize, f64)>) 
         indices: Vec::new(),
         size,
         multipliers,
+        rows,
     })
 }
