@@ -1,7 +1,7 @@
 //! The first-order methods, which touch the data through products with each operator and its transpose.
 //!
-//! They are built from three views of a model: its [explicit] terms, which give values and gradients; its [simple]
-//! part, which has a cheap prox; and the [envelope] of any term or constraint.
+//! They are built from three views of a model: its `explicit` terms, which give values and gradients; its `simple`
+//! part, which has a cheap prox; and the `envelope` of any term or constraint.
 
 mod cost;
 mod dual;
