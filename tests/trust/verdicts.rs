@@ -118,6 +118,17 @@ fn an_objective_that_grows_slowly_is_unbounded_too() {
 }
 
 #[test]
+fn a_variable_that_runs_away_excuses_nothing() {
+    for far in [1.0, 1e20, 1e100] {
+        let problem = model! { var x, t; start x = far; maximize t; subject to { t <= sqrt(x); } }.unwrap();
+        for method in [Method::Auto, Method::Smoothing, Method::ProximalGradient, Method::Bundle] {
+            let outcome = problem.solve_with(Options::new().method(method).iteration_limit(3000));
+            assert!(outcome.is_err(), "{method} from {far}: {outcome:?}");
+        }
+    }
+}
+
+#[test]
 fn a_far_solution_at_the_end_of_a_chain_is_not_mistaken_for_none() {
     let far = 3f64.powi(19);
     let rising = model! { var x[20] >= 0; minimize x[19]; subject to { x[0] >= 1; x[1..] >= 3 * x[..19]; } }.unwrap();

@@ -280,7 +280,9 @@ impl<'c, 'a> Trial<'c, 'a> {
             return 1.0;
         }
         // A steep function can change enormously over its natural distance, so the rounding floor looks nearer.
-        let linear = dot(&magnitudes(&problem.linear), typical) + self.objective_terms() + hidden;
+        // It follows the data alone: a large variable that the objective does not read brings no rounding to it.
+        let linear =
+            dot(&magnitudes(&problem.linear), &self.certificate.natural_sizes(&[])) + self.objective_terms() + hidden;
         (FLOOR_SHARE * natural).min(1.0).max(ROUNDING_SHARE * linear.min(natural))
     }
 

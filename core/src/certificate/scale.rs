@@ -9,6 +9,8 @@ use crate::operator::{Csr, DenseBlock, Operator};
 
 /// Sweeps over the rows and columns. The result is used only for its order of magnitude.
 const SWEEPS: usize = 12;
+/// A point may raise the natural sizes by this factor at most, or one variable that ran away would excuse every error.
+const MOST_GROWTH: f64 = 1e10;
 
 /// The relative sizes of the columns, and the size that the data give them.
 pub(super) struct Scale {
@@ -99,6 +101,7 @@ impl Scale {
         let least = if self.from_data > 0.0 { self.from_data } else { 1.0 };
         // An output may be the square or the exponential of its argument, so its size says nothing of the others'.
         let mut typical = self.proportional(&v[..v.len().min(problem.variables())], least);
+        typical.iter_mut().zip(&self.relative).for_each(|(size, own)| *size = size.min(MOST_GROWTH * least * own));
         typical.iter_mut().zip(v).for_each(|(size, v)| *size = size.max(v.abs()));
         for ((size, lower), upper) in typical.iter_mut().zip(&problem.lower).zip(&problem.upper) {
             *size = size.min(lower.abs().max(upper.abs()));
