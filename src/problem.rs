@@ -72,7 +72,7 @@ impl<'a> Problem<'a> {
         memory.workspace = workspace;
         let outcome = outcome?;
         memory.latest = Some(Start { x: outcome.point.x.clone(), dual: Some(outcome.point.dual.clone()) });
-        Ok(Report::new(&self.composite, outcome, options.chosen_tolerance()))
+        Ok(Report::new(&self.composite, outcome))
     }
 
     /// The plan for the default options.

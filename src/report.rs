@@ -19,13 +19,12 @@ pub struct Report {
     origin: Arc<Origin>,
     point: Candidate,
     status: Status,
-    tolerance: f64,
     findings: Findings,
 }
 
 impl Report {
-    pub(crate) fn new(problem: &Composite<'_>, Outcome { point, status, findings }: Outcome, tolerance: f64) -> Self {
-        Self { origin: Arc::clone(&problem.origin), point, status, tolerance, findings }
+    pub(crate) fn new(problem: &Composite<'_>, Outcome { point, status, findings }: Outcome) -> Self {
+        Self { origin: Arc::clone(&problem.origin), point, status, findings }
     }
 
     /// The objective at the point.
@@ -39,8 +38,7 @@ impl Report {
     /// There is none for a black box on an unbounded set, or where a solve stopped with multipliers that prove nothing.
     pub fn bound(&self) -> Option<f64> {
         let assessment = &self.point.assessment;
-        let proven =
-            assessment.bound.is_finite() && assessment.residual <= self.tolerance && !self.details().bundle.unproven;
+        let proven = assessment.bound.is_finite() && !self.details().bundle.unproven;
         proven.then(|| self.origin.sense.factor() * assessment.bound + 0.0)
     }
 

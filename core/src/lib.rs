@@ -22,6 +22,7 @@ pub mod options;
 pub mod oracle;
 pub mod plan;
 pub mod presolve;
+pub mod rewrite;
 pub mod site;
 pub mod verdict;
 

@@ -1,6 +1,7 @@
 //! From a composite form to a certified point, or to the error that says why there is none.
 
 mod families;
+mod refine;
 mod search;
 mod threads;
 
@@ -9,17 +10,19 @@ pub(crate) use search::plan;
 use fenchel_core::certificate::{Candidate, Certificate};
 use fenchel_core::composite::{Composite, Dual};
 use fenchel_core::driver::{Findings, Start, Status, Workspace};
-use fenchel_core::verdict::{self, Probe, Subsystem};
+use fenchel_core::rewrite::Rewritten;
+use fenchel_core::verdict::{self, Probe};
 use fenchel_core::{Error, Method, Options};
-use search::Search;
+use refine::settle;
+use search::{Search, Setting};
 use std::time::Instant;
 
-/// Shrinking a conflict may take this many times what the solve was expected to take, and these seconds more.
+/// Each of the two steps that shrink a conflict may take this share of what the solve was expected to take, and these seconds more.
 /// Both count the plan's estimates, not the clock, so that the same model always gives the same conflict.
-const DIAGNOSIS_RATIO: f64 = 3.0;
-const DIAGNOSIS_SECONDS: f64 = 0.25;
+const DIAGNOSIS_RATIO: f64 = 0.5;
+const DIAGNOSIS_SECONDS: f64 = 1e-3;
 /// What an attempt on part of a model costs beyond its solve, in all and for each row and column of the model.
-const PROBE_SECONDS: f64 = 2e-4;
+const PROBE_SECONDS: f64 = 5e-5;
 const PROBE_SECONDS_PER_ENTRY: f64 = 5e-8;
 
 /// A point that may be returned to the user.
@@ -45,7 +48,7 @@ pub(crate) fn run(
     options.validate()?;
     let started = Instant::now();
     verdict::check_crossed(problem)?;
-    let Search { mut findings, methods, seconds } = Search::run(problem, options, workspace, warm, started)?;
+    let Search { mut findings, methods, seconds } = settle(problem, options, workspace, warm, started)?;
     let solved = findings.is_solved(options.chosen_tolerance());
     if !solved {
         if let Some(ray) = findings.ray.clone().filter(|_| findings.infeasibility.is_none())
@@ -74,10 +77,10 @@ fn is_feasible(
     started: Instant,
     findings: &mut Findings,
 ) -> Result<bool, Error> {
-    let (subsystem, options) = (Subsystem::whole(problem), options.for_subproblem(started));
-    let found = Search::run(&subsystem.problem, &options, &mut Workspace::default(), None, Instant::now())?.findings;
+    let (subsystem, options) = (Rewritten::feasibility(problem), options.for_subproblem(started));
+    let mut found = settle(&subsystem.problem, &options, &mut Workspace::default(), None, Instant::now())?.findings;
     let certificate = Certificate::new(problem, options.chosen_tolerance());
-    let proof = found.infeasibility.as_ref().map(|proof| subsystem.expand(proof));
+    let proof = found.infeasibility.take().map(|proof| subsystem.proof(proof));
     findings.infeasibility = proof.and_then(|proof| certificate.prove_infeasible(&proof));
     findings.limit = found.limit;
     Ok(found.is_solved(options.chosen_tolerance()))
@@ -86,7 +89,7 @@ fn is_feasible(
 /// The error for an infeasible model, with as small a conflict as `budget` seconds of barrier solves can find.
 fn explain(problem: &Composite<'_>, proof: Dual, options: &Options, started: Instant, mut budget: f64) -> Error {
     let overhead = PROBE_SECONDS + PROBE_SECONDS_PER_ENTRY * (problem.stored() + problem.columns()) as f64;
-    verdict::infeasible(problem, proof, &mut |part| {
+    verdict::infeasible(problem, proof, budget, &mut |part| {
         let (options, mut workspace) = (options.for_subproblem(started).method(Method::Barrier), Workspace::default());
         let Ok(estimate) = families::estimate(Method::Barrier, part, &options, &mut workspace) else {
             return Probe::Exhausted;
@@ -95,7 +98,9 @@ fn explain(problem: &Composite<'_>, proof: Dual, options: &Options, started: Ins
         if budget < 0.0 {
             return Probe::Exhausted;
         }
-        match Search::run(part, &options, &mut workspace, None, Instant::now()).map(|search| search.findings) {
+        let mut search = Search::default();
+        let setting = Setting { options: &options, started: Instant::now(), is_last_resort: false, lens: None };
+        match search.run(part, setting, &mut workspace, None).map(|()| search.findings) {
             Ok(Findings { infeasibility: Some(proof), .. }) => Probe::Infeasible(proof),
             Ok(findings) if !findings.is_cut_short(&options) => Probe::Unproven,
             _ => Probe::Exhausted,

@@ -1,18 +1,39 @@
 //! The one judge of every answer. It reads the model as written, and trusts nothing that a method computed.
 //!
 //! A point is optimal when its constraint violation, its duality gap and the residual of its multipliers are all
-//! small, each relative to its own terms. [`Assessment`] defines the three.
+//! small. [`Assessment`] defines the three. Every point that a method offers goes through a quick *screen*, and the
+//! one that it ends with through the [`Audit`], which alone may call it optimal. Proofs of infeasibility and of
+//! unboundedness must be exact to rounding, and are polished until they are.
 
-mod conditioning;
+mod audit;
+mod curves;
+mod infeasibility;
 mod lagrangian;
+mod least_change;
 mod optimality;
 mod peeling;
+mod polish;
 mod rays;
+mod recession;
 mod scale;
+mod semidefinite;
+mod state;
+
+pub use audit::{Audit, Stage};
 
 use crate::composite::{Composite, Dual};
 use scale::Scale;
 use std::cell::OnceCell;
+
+/// A sum within this share of the magnitudes of its terms is zero but for rounding.
+const ROUNDING: f64 = 32.0 * f64::EPSILON;
+/// An entry that a correction brings below this share of itself was meant to become zero.
+const VANISHED: f64 = 1e-4;
+/// With this few entries, polishing a proof is too quick to be worth avoiding.
+const SMALL: usize = 2000;
+/// A round of polishing may take this long, and so much more for each entry: about one factorisation of the model.
+const POLISHING_SECONDS: f64 = 0.05;
+const POLISHING_SECONDS_PER_ENTRY: f64 = 2e-6;
 
 /// How good a point and its multipliers are.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -67,6 +88,14 @@ pub struct Candidate {
     pub dual: Dual,
     /// The verdict.
     pub assessment: Assessment,
+    evidence: Option<Box<Evidence>>,
+}
+
+/// What the screen computed at a point that passed it, so that the audit need not. The multipliers are the candidate's.
+#[derive(Clone, Debug)]
+struct Evidence {
+    state: state::State,
+    lagrangian: lagrangian::Lagrangian,
 }
 
 /// The judge of one model.
@@ -93,9 +122,12 @@ impl<'a> Certificate<'a> {
         self.scale().typical(self.problem, v)
     }
 
-    /// The gradient of the Lagrangian of `objective` times the objective, without the multipliers of the bounds.
-    pub(crate) fn residual(&self, dual: &Dual, objective: f64) -> Option<Vec<f64>> {
-        lagrangian::Lagrangian::new(self.problem, dual, objective).map(|lagrangian| lagrangian.residual)
+    fn is_small(&self) -> bool {
+        self.problem.stored() <= SMALL
+    }
+
+    fn polishing_seconds(&self) -> f64 {
+        POLISHING_SECONDS + POLISHING_SECONDS_PER_ENTRY * self.problem.stored() as f64
     }
 
     fn scale(&self) -> &Scale {

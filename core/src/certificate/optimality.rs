@@ -1,11 +1,13 @@
-//! The test of optimality.
+//! The screen: a quick test of optimality, relative to the sizes that the model shows as it is written.
 //!
-//! The gap is summed from parts that each vanish at an optimum, not found as the difference of two large numbers.
+//! It tells a method when to stop. The gap is summed from parts that each vanish at an optimum, not found as the
+//! difference of two large numbers.
 
-use super::conditioning::hidden_gap;
-use super::lagrangian::{Lagrangian, indefiniteness};
-use super::{Assessment, Candidate, Certificate, magnitudes, reach, relative, worse};
-use crate::composite::{Dual, Evaluation, Target};
+use super::lagrangian::Lagrangian;
+use super::semidefinite::indefiniteness;
+use super::state::{Scatter, State};
+use super::{Assessment, Candidate, Certificate, Evidence, magnitudes, reach, relative, worse};
+use crate::composite::{Dual, Target};
 use crate::opaque::{Testimony, certificate as opaque};
 use crate::operator::Operator;
 use fenchel_linalg::vector::{dot, norm_inf, sum_pairs};
@@ -17,58 +19,46 @@ const FLOOR_SHARE: f64 = 1e-2;
 const ROUNDING_SHARE: f64 = 1e-7;
 /// A bound this many natural sizes away counts as absent, or it would magnify rounding in the residual into the gap.
 const FAR: f64 = 1e3;
-/// A residual this small hides nothing that a factorisation in double precision could find.
-const NEAR_ROUNDING: f64 = 1e-11;
 
 fn floor(natural: f64) -> f64 {
     (FLOOR_SHARE * natural).min(1.0).max(ROUNDING_SHARE * natural)
-}
-
-/// Errors of either sign. They count as their sum, but as no less than if their signs were random.
-#[derive(Default)]
-struct Scatter {
-    sum: f64,
-    squares: f64,
-}
-
-impl Scatter {
-    fn add(&mut self, error: f64) {
-        self.sum += error;
-        self.squares += error * error;
-    }
-
-    fn size(&self) -> f64 {
-        worse(self.sum.abs(), self.squares.sqrt())
-    }
 }
 
 /// One point under examination.
 struct Trial<'c, 'a> {
     certificate: &'c Certificate<'a>,
     testimony: &'c [Testimony],
-    point: Evaluation,
-    /// For each term whose argument was outside its domain, how far each entry had to move.
-    moves: Vec<(usize, Vec<f64>)>,
-    rows: Vec<f64>,
-    matrices: Vec<Vec<f64>>,
+    state: State,
     typical: OnceCell<Vec<f64>>,
 }
 
 impl Certificate<'_> {
-    /// Judges the variables `x` with these multipliers.
+    /// Screens the variables `x` with these multipliers.
     pub fn assess(&self, x: &[f64], dual: &Dual) -> Candidate {
-        let mut candidate = Candidate { x: x.to_vec(), dual: Dual::default(), assessment: Assessment::WORTHLESS };
+        let mut candidate = self.examine(x, dual, false);
+        candidate.evidence.take_if(|_| candidate.assessment.error() > self.tolerance);
+        candidate
+    }
+
+    /// As [`Certificate::assess`], always with the evidence, and in twice the working precision if it `is_accurate`.
+    pub(super) fn examine(&self, x: &[f64], dual: &Dual, is_accurate: bool) -> Candidate {
+        let assessment = Assessment::WORTHLESS;
+        let mut candidate = Candidate { x: x.to_vec(), dual: Dual::default(), assessment, evidence: None };
         if x.len() != self.problem.variables() || !norm_inf(x).is_finite() {
             return candidate;
         }
         self.problem.clamp(&mut candidate.x);
-        let Some(trial) = Trial::new(self, &candidate.x, &dual.testimony) else { return candidate };
+        let Some(state) = State::new(self.problem, &candidate.x, &dual.testimony, is_accurate) else {
+            return candidate;
+        };
+        let trial = Trial { certificate: self, testimony: &dual.testimony, state, typical: OnceCell::new() };
         let assessment = &mut candidate.assessment;
-        (assessment.value, assessment.violation) = (trial.point.objective, trial.violation());
+        (assessment.value, assessment.violation) = (trial.state.point.objective, trial.violation());
         match Lagrangian::new(self.problem, dual, 1.0) {
-            Some(lagrangian) => {
+            Some(mut lagrangian) => {
                 trial.judge(&lagrangian, assessment);
-                candidate.dual = lagrangian.dual;
+                candidate.dual = std::mem::take(&mut lagrangian.dual);
+                candidate.evidence = Some(Box::new(Evidence { state: trial.state, lagrangian }));
             }
             None => candidate.dual = Dual::zero(self.problem),
         }
@@ -76,36 +66,10 @@ impl Certificate<'_> {
     }
 }
 
-impl<'c, 'a> Trial<'c, 'a> {
-    fn new(certificate: &'c Certificate<'a>, x: &[f64], testimony: &'c [Testimony]) -> Option<Self> {
-        let problem = certificate.problem;
-        let (mut point, mut moves) = (Evaluation::new(problem), Vec::new());
-        let value = point.forward_with(problem, x, |k, z, _, values| {
-            let term = &problem.terms[k];
-            opaque::values(problem, testimony, k, z, values);
-            if !norm_inf(values).is_finite() && !term.properties().finite {
-                let mut moved = z.to_vec();
-                term.function.clip(z, term.width());
-                term.function.values(z, values);
-                moved.iter_mut().zip(z).for_each(|(before, after)| *before = *after - *before);
-                moves.push((k, moved));
-            }
-        });
-        if !value.is_finite() {
-            return None;
-        }
-        let mut rows = vec![0.0; problem.rows.count()];
-        problem.rows.operator.add_product(&mut rows, &point.columns);
-        let mut matrices: Vec<Vec<f64>> = problem.matrices.iter().map(|m| m.argument.offset.clone()).collect();
-        for (matrix, entries) in problem.matrices.iter().zip(&mut matrices) {
-            matrix.argument.operator.add_product(entries, &point.columns);
-        }
-        Some(Self { certificate, testimony, point, moves, rows, matrices, typical: OnceCell::new() })
-    }
-
+impl Trial<'_, '_> {
     fn typical(&self) -> &[f64] {
         self.typical.get_or_init(|| {
-            let mut typical = self.certificate.scale().typical(self.certificate.problem, &self.point.columns);
+            let mut typical = self.certificate.scale().typical(self.certificate.problem, &self.state.point.columns);
             opaque::size_outputs(self.certificate.problem, self.testimony, &mut typical);
             typical
         })
@@ -118,9 +82,8 @@ impl<'c, 'a> Trial<'c, 'a> {
 
     fn violation(&self) -> f64 {
         let problem = self.certificate.problem;
-        let ends = problem.rows.lower.iter().zip(&problem.rows.upper);
-        let nearest: Vec<f64> = self.rows.iter().zip(ends).map(|(row, (&low, &high))| row.max(low).min(high)).collect();
-        let excess: Vec<f64> = (0..nearest.len()).map(|i| self.rows[i] - nearest[i]).collect();
+        let excess: Vec<f64> = (0..problem.rows.count()).map(|i| self.state.excess(problem, i)).collect();
+        let nearest: Vec<f64> = self.state.rows.iter().zip(&excess).map(|(row, &excess)| row.above(excess)).collect();
         let mut violation = self.entrywise(&excess, &problem.rows.operator, &nearest);
         let crossed = |(lower, upper): (&f64, &f64)| lower > upper;
         if problem
@@ -132,7 +95,7 @@ impl<'c, 'a> Trial<'c, 'a> {
         {
             return f64::INFINITY;
         }
-        for (k, moved) in &self.moves {
+        for (k, moved) in &self.state.moves {
             let (term, argument) = (&problem.terms[*k], &problem.terms[*k].argument);
             let measure = match term.blocks() {
                 1 => self.as_a_whole(norm_inf(moved), &argument.operator, &argument.offset),
@@ -140,7 +103,7 @@ impl<'c, 'a> Trial<'c, 'a> {
             };
             violation = worse(violation, measure);
         }
-        for (matrix, entries) in problem.matrices.iter().zip(&self.matrices) {
+        for (matrix, entries) in problem.matrices.iter().zip(&self.state.matrices) {
             let excess = indefiniteness(entries, matrix.order);
             violation = worse(violation, self.as_a_whole(excess, &matrix.argument.operator, &[norm_inf(entries)]));
         }
@@ -156,7 +119,7 @@ impl<'c, 'a> Trial<'c, 'a> {
         if self.is_comfortable(plain) {
             return plain;
         }
-        let own = reach(operator, &self.point.columns);
+        let own = reach(operator, &self.state.point.columns);
         let sharper = worst(&|i| own[i].max(offset[i].abs()));
         if self.is_comfortable(sharper) {
             return sharper;
@@ -179,18 +142,18 @@ impl<'c, 'a> Trial<'c, 'a> {
         let (problem, dual) = (self.certificate.problem, &lagrangian.dual);
         let (mut slack, mut violated) = (0.0, Scatter::default());
         for k in 0..problem.terms.len() {
-            let value = dot(&lagrangian.multipliers[k], &self.point.values[k]);
-            slack += (value + lagrangian.conjugates[k] - dot(&dual.terms[k], &self.point.arguments[k])).abs();
+            let value = dot(&lagrangian.multipliers[k], &self.state.point.values[k]);
+            let conjugate: f64 = lagrangian.conjugates[k].iter().sum();
+            slack += (value + conjugate - dot(&dual.terms[k], &self.state.point.arguments[k])).abs();
         }
-        for (k, moved) in &self.moves {
+        for (k, moved) in &self.state.moves {
             violated.add(dot(&dual.terms[*k], moved));
         }
         for (i, &y) in dual.rows.iter().enumerate().filter(|(_, y)| **y != 0.0) {
-            let (low, high) = (problem.rows.lower[i], problem.rows.upper[i]);
-            let part = y * (if y > 0.0 { high } else { low } - self.rows[i]);
-            if part > 0.0 && low < high { slack += part } else { violated.add(part) }
+            let part = self.state.complementarity(problem, i, y);
+            if part > 0.0 && problem.rows.lower[i] < problem.rows.upper[i] { slack += part } else { violated.add(part) }
         }
-        for (y, entries) in dual.matrices.iter().zip(&self.matrices) {
+        for (y, entries) in dual.matrices.iter().zip(&self.state.matrices) {
             let part = -dot(y, entries);
             if part > 0.0 { slack += part } else { violated.add(part) }
         }
@@ -201,7 +164,8 @@ impl<'c, 'a> Trial<'c, 'a> {
     fn absorb(&self, residual: &[f64], far: impl Fn(usize) -> f64) -> (f64, Vec<f64>) {
         let (problem, mut rest, mut slack) = (self.certificate.problem, residual.to_vec(), 0.0);
         for (j, r) in rest.iter_mut().enumerate().take(problem.variables()) {
-            let distance = (self.point.columns[j] - if *r > 0.0 { problem.lower[j] } else { problem.upper[j] }).abs();
+            let distance =
+                (self.state.point.columns[j] - if *r > 0.0 { problem.lower[j] } else { problem.upper[j] }).abs();
             if distance.is_finite() && distance <= far(j) {
                 slack += distance * std::mem::take(r).abs();
             }
@@ -210,7 +174,7 @@ impl<'c, 'a> Trial<'c, 'a> {
     }
 
     fn judge(&self, lagrangian: &Lagrangian, assessment: &mut Assessment) {
-        let (value, v) = (self.point.objective, &self.point.columns);
+        let (value, v) = (self.state.point.objective, &self.state.point.columns);
         let (slack, violated) = self.complementarity(lagrangian);
         let (mut at_bounds, mut rest) = self.absorb(&lagrangian.residual, |_| f64::INFINITY);
         // Nothing is known of a black box away from its cuts, so its bound must reach even the far bounds.
@@ -227,31 +191,32 @@ impl<'c, 'a> Trial<'c, 'a> {
             // Below 1 the floor is in place already, and above it only cancellation among huge terms raises it.
             assessment.scale = assessment.scale.max(ROUNDING_SHARE * self.objective_terms());
         }
+        if !self.testimony.is_empty() {
+            // The audit cannot measure a black box's gap again, so here a constant must not loosen it.
+            assessment.scale = assessment.scale.min((value - self.certificate.problem.constant).abs().max(1.0));
+        }
         assessment.bound = value - (slack + at_bounds.max(at_far_bounds) + violated.sum + drift.size());
         assessment.gap = worse(relative(gap, assessment.scale), 0.0);
         assessment.residual = self.residual(lagrangian, &rest, assessment.scale);
         if value.abs() < 1.0 && !needs_floor && self.typical.get().is_some() {
             // The residual asked for the natural sizes after all, and its own floor follows that of the value.
-            return self.judge(lagrangian, assessment);
-        }
-        if assessment.residual > NEAR_ROUNDING && assessment.error() <= self.certificate.tolerance {
-            let hidden = hidden_gap(self.certificate.problem, &self.point, &lagrangian.dual, &rest);
-            assessment.residual = worse(assessment.residual, relative(hidden, assessment.scale));
+            self.judge(lagrangian, assessment);
         }
     }
 
     /// The natural size of variable j, whatever its own bounds.
     fn natural_distance(&self, j: usize) -> f64 {
-        self.typical()[j].max(self.point.columns[j].abs())
+        self.typical()[j].max(self.state.point.columns[j].abs())
     }
 
     /// The sum of the magnitudes of the objective's terms at the point.
     fn objective_terms(&self) -> f64 {
         let problem = self.certificate.problem;
         let size = |a: &[f64], b: &[f64]| sum_pairs(a, b, |a, b| (a * b).abs());
-        let terms = problem.terms.iter().zip(&self.point.values).filter(|(term, _)| term.target == Target::Objective);
+        let terms =
+            problem.terms.iter().zip(&self.state.point.values).filter(|(term, _)| term.target == Target::Objective);
         let terms: f64 = terms.map(|(term, values)| size(&term.weights, values)).sum();
-        problem.constant.abs() + size(&problem.linear, &self.point.columns) + terms
+        problem.constant.abs() + size(&problem.linear, &self.state.point.columns) + terms
     }
 
     /// The floor of the gap's scale, from how much the objective changes when each column moves by its natural size.
@@ -266,9 +231,10 @@ impl<'c, 'a> Trial<'c, 'a> {
             let (steps, mut values) = (reach(&term.argument.operator, typical), vec![0.0; term.blocks()]);
             let mut change = vec![0.0f64; term.blocks()];
             for sign in [1.0, -1.0] {
-                let z: Vec<f64> = self.point.arguments[k].iter().zip(&steps).map(|(z, step)| z + sign * step).collect();
+                let z: Vec<f64> =
+                    self.state.point.arguments[k].iter().zip(&steps).map(|(z, step)| z + sign * step).collect();
                 term.function.values(&z, &mut values);
-                for ((change, far), near) in change.iter_mut().zip(&values).zip(&self.point.values[k]) {
+                for ((change, far), near) in change.iter_mut().zip(&values).zip(&self.state.point.values[k]) {
                     *change = change.max(if far.is_finite() { (far - near).abs() } else { 0.0 });
                 }
             }

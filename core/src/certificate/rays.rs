@@ -1,143 +1,167 @@
-//! The proofs that a model is infeasible, and that its objective falls for ever along a ray.
+//! The proof that the objective falls without limit along a ray.
+//!
+//! Every constraint and domain must hold along it for ever, for data within rounding of the user's, entry by entry. A
+//! direction that is only nearly such is polished, by the least change of its entries relative to themselves.
 
-use super::lagrangian::{Lagrangian, indefiniteness};
+use super::curves::soften;
+use super::least_change::{LeastChange, places};
 use super::peeling::{Sums, peel};
-use super::{Certificate, reach, relative, worse};
-use crate::composite::{Dual, Target};
-use crate::function::Kind;
-use fenchel_linalg::vector::{dot, norm_inf, sum_pairs};
+use super::recession::{Freed, MARGIN, Recession};
+use super::{Certificate, ROUNDING, VANISHED, reach, relative, worse};
+use crate::composite::Composite;
+use crate::operator::Csr;
+use fenchel_linalg::vector::norm_inf;
+use std::collections::BTreeMap;
 
-/// A proof must hold out to the inverse of this many natural sizes from the origin.
-const REACH: f64 = 1e-6;
-/// A proof's margin must pass this share of the terms that add up to it, or rounding could have made it.
-const MARGIN: f64 = 1e-10;
-/// An entry of a residual below this share of its terms is rounding.
-const ROUNDING: f64 = 1e-13;
+/// A direction is worth polishing if it is blocked by less than this share of its length, in natural sizes.
+const PROMISING: f64 = 1e-3;
+/// Entries below each of these shares of the largest, in natural sizes, are left out in turn, as a method's noise.
+const NOISE: [f64; 4] = [1e-1, 1e-3, 1e-6, 0.0];
+/// A round either ends the work or finds more rows that block the direction.
+const ROUNDS: usize = 10;
 
 impl Certificate<'_> {
-    /// The repaired multipliers, if they make the Lagrangian of the zero objective positive wherever a feasible point
-    /// could be (Farkas's lemma).
-    pub fn prove_infeasible(&self, dual: &Dual) -> Option<Dual> {
-        let (problem, sparse) = (self.problem, &self.problem.rows.operator.sparse);
-        let (Lagrangian { mut dual, residual, .. }, sizes) = self.check_proof(dual)?;
-        let is_unabsorbed = |j: usize, r: f64| {
-            if r > 0.0 { problem.lower.get(j) } else { problem.upper.get(j) }.is_some_and(|bound| bound.is_infinite())
-        };
-        let dense = &problem.rows.operator.dense;
-        let is_plain = |i: usize| {
-            sparse.row(i).all(|(j, _)| j < problem.variables()) && !dense.iter().any(|block| block.rows.contains(&i))
-        };
-        match peel(&mut dual.rows, sparse, Sums { values: residual, sizes }, is_unabsorbed, is_plain) {
-            true => self.check_proof(&dual).map(|(lagrangian, _)| lagrangian.dual),
-            false => Some(dual),
-        }
-    }
-
-    /// The Lagrangian and the sizes of its residual's terms, if it is positive far beyond the natural sizes.
-    fn check_proof(&self, dual: &Dual) -> Option<(Lagrangian, Vec<f64>)> {
-        let problem = self.problem;
-        let lagrangian = Lagrangian::new(problem, dual, 0.0)?;
-        let (mut margin, mut size) = (0.0, 0.0);
-        let mut add = |part: f64| (margin, size) = (margin + part, size + part.abs());
-        for (k, term) in problem.terms.iter().enumerate() {
-            term.argument.offset.iter().zip(&lagrangian.dual.terms[k]).for_each(|(b, y)| add(b * y));
-            add(-lagrangian.conjugates[k]);
-        }
-        for (matrix, y) in problem.matrices.iter().zip(&lagrangian.dual.matrices) {
-            matrix.argument.offset.iter().zip(y).for_each(|(b, y)| add(b * y));
-        }
-        for (i, &y) in lagrangian.dual.rows.iter().enumerate().filter(|(_, y)| **y != 0.0) {
-            add(-y * if y > 0.0 { problem.rows.upper[i] } else { problem.rows.lower[i] });
-        }
-        let typical = self.scale().typical(problem, &[]);
-        let own = lagrangian.term_sizes(problem, 0.0);
-        let mut doubt = 0.0;
-        for (j, &r) in lagrangian.residual.iter().enumerate().filter(|(j, r)| r.abs() > ROUNDING * own[*j]) {
-            let bound = if r > 0.0 { problem.lower.get(j) } else { problem.upper.get(j) };
-            match bound {
-                Some(bound) if bound.abs() <= typical[j] / REACH => add(r * bound),
-                _ => doubt += r.abs() * typical[j],
-            }
-        }
-        (margin > MARGIN * size && doubt <= REACH * margin).then_some((lagrangian, own))
-    }
-
-    /// The direction, kept within the bounds' recession cone, if the objective falls along it while the constraints
-    /// and domains keep holding.
+    /// The direction, polished and with as few entries as will do, if it is a ray.
     pub fn prove_ray(&self, direction: &[f64]) -> Option<Vec<f64>> {
-        let (problem, rows) = (self.problem, &self.problem.rows);
-        let mut d = self.check_ray(direction)?;
-        let mut sums = Sums { values: vec![0.0; rows.count()], sizes: reach(&rows.operator, &d) };
-        rows.operator.add_product(&mut sums.values, &d);
-        let is_blocked = |i: usize, step: f64| if step > 0.0 { rows.upper[i] } else { rows.lower[i] }.is_finite();
-        let dense = &rows.operator.dense;
-        let is_plain = |j: usize| j < problem.variables() && !dense.iter().any(|block| block.columns.contains(&j));
-        if peel(&mut d, &rows.operator.sparse.transpose(), sums, is_blocked, is_plain) {
-            d = self.check_ray(&d[..problem.variables()])?;
-        }
-        d.truncate(problem.variables());
-        Some(d)
-    }
-
-    /// The direction of every column, if it is a ray to within the natural sizes.
-    fn check_ray(&self, direction: &[f64]) -> Option<Vec<f64>> {
-        let problem = self.problem;
-        let length = norm_inf(direction);
-        if direction.len() != problem.variables() || !(length > 0.0 && length.is_finite()) {
+        let (problem, freed) = (self.problem, Freed::none(self.problem));
+        let (direction, live) = (self.within_bounds(direction)?, freed.live_blocks(problem));
+        if !self.is_promising(&direction, &freed, &live) {
             return None;
         }
-        let mut d = vec![0.0; problem.columns()];
-        for (j, step) in direction.iter().enumerate() {
-            let blocked = if *step > 0.0 { problem.upper[j] } else { problem.lower[j] }.is_finite();
-            d[j] = if blocked { 0.0 } else { step / length };
-        }
-        let typical = self.scale().proportional(&d, 0.0);
-        let (mut slope, mut size, mut violation) = (0.0, 0.0, 0.0);
-        // How far the direction moves into a term that falls without limit, though more slowly than any line.
-        let mut slow_fall = 0.0f64;
-        let mut violate = |excess: f64, natural: f64| violation = worse(violation, relative(excess.abs(), natural));
-        for term in &problem.terms {
-            let (operator, mut slopes) = (&term.argument.operator, vec![0.0; term.blocks()]);
-            let mut z = vec![0.0; operator.rows()];
-            operator.add_product(&mut z, &d);
-            let mut moved = z.clone();
-            let falls_slowly = term.target == Target::Objective
-                && matches!(term.function.kind(), Kind::NegLog | Kind::NegLogDet | Kind::Power(0.0..1.0));
-            term.function.recessions(&mut moved, &mut slopes);
-            for (i, natural) in reach(operator, &typical).chunks_exact(term.width()).enumerate() {
-                let natural = norm_inf(natural);
-                let block = i * term.width()..(i + 1) * term.width();
-                block.clone().for_each(|i| violate(moved[i] - z[i], natural));
-                if falls_slowly && term.weights[i] > 0.0 {
-                    slow_fall = slow_fall.max(relative(norm_inf(&moved[block]), natural));
-                }
+        self.without_small_entries(&direction).into_iter().find_map(|direction| {
+            let mut found = self.open_direction(direction, &freed, &live)?;
+            found.falls(problem, &live, None).then(|| {
+                found.columns.truncate(problem.variables());
+                found.columns
+            })
+        })
+    }
+
+    /// The direction at length 1, without the entries that a bound blocks.
+    pub(super) fn within_bounds(&self, direction: &[f64]) -> Option<Vec<f64>> {
+        let (lower, upper) = (&self.problem.lower, &self.problem.upper);
+        let ends = direction.iter().zip(lower.iter().zip(upper));
+        let open = |(&d, (lower, upper)): (&f64, (&f64, &f64))| if d > 0.0 { upper } else { lower }.is_infinite();
+        let kept: Vec<f64> = ends.map(|entry| if open(entry) { *entry.0 } else { 0.0 }).collect();
+        let length = norm_inf(&kept);
+        (direction.len() == lower.len() && length.is_normal()).then(|| kept.iter().map(|d| d / length).collect())
+    }
+
+    /// The direction at each level of [`NOISE`].
+    pub(super) fn without_small_entries(&self, direction: &[f64]) -> Vec<Vec<f64>> {
+        let sizes = self.scale().proportional(direction, 0.0);
+        let kept =
+            |share: f64| direction.iter().zip(&sizes).map(|(d, s)| d * f64::from(d.abs() >= share * s)).collect();
+        let mut all: Vec<Vec<f64>> = NOISE.map(kept).into();
+        all.dedup();
+        all
+    }
+
+    /// Whether the objective hardly rises along the direction, and no row blocks much of what such a step can do to it.
+    pub(super) fn is_promising(&self, direction: &[f64], freed: &Freed, live: &[Vec<bool>]) -> bool {
+        let recession = Recession::new(self.problem, direction, freed, live);
+        recession.slope <= PROMISING * recession.size && self.blockage(&recession) <= PROMISING
+    }
+
+    fn blockage(&self, recession: &Recession) -> f64 {
+        let sizes = self.scale().proportional(&recession.columns, 0.0);
+        let parts = self.problem.operators().zip(&recession.images).zip(&recession.blocked);
+        parts.filter(|(_, blocked)| !blocked.is_empty()).fold(0.0, |worst, ((operator, image), blocked)| {
+            let natural = reach(operator, &sizes);
+            // An entry without coefficients takes part only through its block.
+            let size = |i: usize| if natural[i] > 0.0 { natural[i] } else { f64::INFINITY };
+            let share = |&(i, allowed): &(usize, f64)| relative((allowed - image.change[i]).abs(), size(i));
+            blocked.iter().map(share).fold(worst, worse)
+        })
+    }
+
+    /// A direction near this one that nothing blocks, and along which the objective does not rise.
+    pub(super) fn open_direction(&self, mut d: Vec<f64>, freed: &Freed, live: &[Vec<bool>]) -> Option<Recession> {
+        let (problem, rows) = (self.problem, &self.problem.rows);
+        // The rows that are held, for each operator, with their changes. The last equation holds the objective level.
+        let mut held = vec![BTreeMap::new(); problem.operators().count()];
+        let is_range = |i: &usize| rows.lower[*i].is_finite() && rows.upper[*i].is_finite();
+        held[problem.terms.len()].extend((0..rows.count()).filter(is_range).map(|i| (i, 0.0)));
+        for _ in 0..ROUNDS {
+            let mut recession = Recession::new(problem, &d, freed, live);
+            if !recession.is_open() && peel_entries(problem, &mut d, &recession, freed) {
+                recession = Recession::new(problem, &d, freed, live);
             }
-            let sum = dot(&term.weights, &slopes);
-            match term.target {
-                Target::Objective => (slope, size) = (slope + sum, size + sum.abs()),
-                Target::Sum(column) => d[column] = sum,
-                Target::Each(_) => d[term.outputs()].copy_from_slice(&slopes),
+            if norm_inf(&d) == 0.0 || !(recession.slope <= PROMISING * recession.size) {
+                return None;
             }
-        }
-        let mut rows = vec![0.0; problem.rows.count()];
-        problem.rows.operator.add_product(&mut rows, &d);
-        for (i, natural) in reach(&problem.rows.operator, &typical).into_iter().enumerate() {
-            if if rows[i] > 0.0 { problem.rows.upper[i] } else { problem.rows.lower[i] }.is_finite() {
-                violate(rows[i], natural);
+            if recession.is_open() && recession.slope <= ROUNDING * recession.size {
+                return Some(recession);
             }
+            held.iter_mut().zip(&recession.blocked).for_each(|(held, blocked)| held.extend(blocked.iter().copied()));
+            hold_arguments(problem, &recession, &mut held);
+            self.unblock(&mut d, &recession, &held);
         }
-        for matrix in &problem.matrices {
-            let mut entries = vec![0.0; matrix.argument.rows()];
-            matrix.argument.operator.add_product(&mut entries, &d);
-            violate(indefiniteness(&entries, matrix.order), norm_inf(&reach(&matrix.argument.operator, &typical)));
+        None
+    }
+
+    /// Changes d so that the `held` rows have their changes, and the objective does not rise.
+    fn unblock(&self, d: &mut [f64], recession: &Recession, held: &[BTreeMap<usize, f64>]) {
+        let problem = self.problem;
+        let (places, moving) = places(problem.columns(), |j| d.get(j).is_some_and(|&d| d != 0.0));
+        let (mut matrix, mut target, mut noise) = (Csr::zero(0, moving.len()), Vec::new(), Vec::new());
+        for ((operator, held), image) in problem.operators().zip(held).zip(&recession.images) {
+            operator.gather(&held.keys().map(|&i| (i, 1.0)).collect::<Vec<_>>(), &places, &mut matrix);
+            target.extend(held.iter().map(|(&i, allowed)| allowed - image.change[i]));
+            noise.extend(held.keys().map(|&i| f64::EPSILON * image.terms[i]));
         }
-        slope += dot(&problem.linear, &d);
-        size += sum_pairs(&problem.linear, &d, |c, d| (c * d).abs());
-        // The fall is measured against the most that one column of the ray's size could bring.
-        let steepest = problem.linear.iter().zip(&typical).fold(size, |most, (c, size)| most.max(c.abs() * size));
-        let falls = -slope > MARGIN * steepest && violation <= REACH * -slope / steepest;
-        // A convex function whose slope at infinity is not positive never rises, so the rest cannot undo a slow fall.
-        let creeps = slope <= ROUNDING * size && slow_fall > REACH.sqrt() && violation <= REACH * slow_fall;
-        (falls || creeps).then_some(d)
+        if recession.slope > -MARGIN * recession.size {
+            moving.iter().enumerate().for_each(|(place, &j)| matrix.push(place, problem.linear[j]));
+            matrix.end_row();
+            target.push(-recession.slope);
+            noise.push(f64::EPSILON * recession.size);
+        }
+        matrix.values.iter_mut().zip(&matrix.indices).for_each(|(a, &place)| *a *= d[moving[place as usize]]);
+        let changes = LeastChange::new(matrix.transpose(), self.polishing_seconds()).solve(&target, &noise, false).1;
+        for (&j, change) in moving.iter().zip(changes) {
+            let (new, factor) = (d[j] * (1.0 + change), 1.0 + change);
+            let meets_bound = if new > 0.0 { problem.upper[j] } else { problem.lower[j] }.is_finite();
+            d[j] = if factor.abs() <= VANISHED || meets_bound { 0.0 } else { new };
+        }
+    }
+}
+
+impl Recession {
+    /// Whether the objective falls without limit along this open direction, from the feasible `point` if one is given.
+    pub(super) fn falls(&self, problem: &Composite<'_>, live: &[Vec<bool>], point: Option<&[Vec<f64>]>) -> bool {
+        self.slope < -MARGIN * self.size || soften(problem, self, live, point).1
+    }
+}
+
+fn peel_entries(problem: &Composite<'_>, d: &mut [f64], recession: &Recession, freed: &Freed) -> bool {
+    let (rows, image, mut columns) = (&problem.rows, &recession.images[problem.terms.len()], recession.columns.clone());
+    let meets_end = |i: usize, step: f64| if step > 0.0 { rows.upper[i] } else { rows.lower[i] }.is_finite();
+    let is_plain = |j: usize| j < d.len() && !rows.operator.dense.iter().any(|block| block.columns.contains(&j));
+    let sums = Sums { values: image.change.clone(), sizes: image.terms.clone() };
+    let readers = rows.operator.sparse.transpose();
+    let peeled = peel(&mut columns, &readers, sums, |i, step| !freed.rows[i] && meets_end(i, step), is_plain);
+    d.copy_from_slice(&columns[..d.len()]);
+    peeled
+}
+
+/// A blocked row that reads no moving variable needs its outputs to stop growing. Holds the arguments that drive them.
+fn hold_arguments(problem: &Composite<'_>, recession: &Recession, held: &mut [BTreeMap<usize, f64>]) {
+    let mut must_stop = vec![false; problem.columns()];
+    let mark = |sparse: &Csr, i: usize, must_stop: &mut [bool]| {
+        if sparse.row(i).all(|(j, _)| j >= problem.variables() || recession.columns[j] == 0.0) {
+            sparse.row(i).for_each(|(j, _)| must_stop[j] = true);
+        }
+    };
+    let rows = &recession.blocked[problem.terms.len()];
+    rows.iter().for_each(|&(i, _)| mark(&problem.rows.operator.sparse, i, &mut must_stop));
+    for (k, term) in problem.terms.iter().enumerate().rev().filter(|(_, term)| !term.is_opaque()) {
+        let grows = |block: usize| recession.slopes[k][block] > 0.0 && term.output(block).is_some_and(|j| must_stop[j]);
+        let weights: Vec<f64> = (0..term.blocks()).map(|block| f64::from(grows(block))).collect();
+        if weights.contains(&1.0) {
+            let mut gradient = vec![0.0; term.argument.rows()];
+            term.function.subgradients(&recession.images[k].change, &weights, &mut gradient);
+            held[k].extend((0..gradient.len()).filter(|&i| gradient[i] != 0.0).map(|i| (i, 0.0)));
+        }
+        held[k].keys().for_each(|&i| mark(&term.argument.operator.sparse, i, &mut must_stop));
     }
 }

@@ -14,7 +14,7 @@ const MOST_GROWTH: f64 = 1e10;
 
 /// The relative sizes of the columns, and the size that the data give them.
 pub(super) struct Scale {
-    relative: Vec<f64>,
+    pub relative: Vec<f64>,
     /// The multiple of `relative` at which the columns balance the largest offset; 0 if there is no offset.
     from_data: f64,
 }
@@ -127,11 +127,7 @@ fn sweep(operator: &Operator, rows: &[Line], sizes: &[f64], row_sizes: &mut Vec<
         row_sizes[block.rows.clone()].iter_mut().for_each(|size| *size += sum);
     }
     row_sizes.iter_mut().zip(rows).for_each(|(size, line)| *size /= line.count.max(1.0));
-    operator.sparse.add_transposed_product(sums, row_sizes, fenchel_linalg::Threads::current(), present);
-    for block in &operator.dense {
-        let sum: f64 = row_sizes[block.rows.clone()].iter().sum();
-        sums[block.columns.clone()].iter_mut().for_each(|total| *total += sum);
-    }
+    operator.add_transposed_pattern_product(sums, row_sizes);
 }
 
 /// Only bounds that exclude the origin count: the others may be far away and mean nothing.

@@ -12,9 +12,11 @@
 
 mod dual;
 mod evaluation;
+mod parts;
 
 pub use dual::Dual;
 pub use evaluation::Evaluation;
+pub(crate) use parts::Parts;
 
 use crate::function::{Function, Kind, Properties};
 use crate::graph::{Sense, Shape, Source};
@@ -97,6 +99,20 @@ impl Term<'_> {
             Target::Sum(column) => column..column + 1,
             Target::Each(first) => first..first + self.blocks(),
         }
+    }
+
+    /// The column that this block's value goes to, unless it goes to the objective.
+    pub fn output(&self, block: usize) -> Option<usize> {
+        match self.target {
+            Target::Objective => None,
+            Target::Sum(column) => Some(column),
+            Target::Each(first) => Some(first + block),
+        }
+    }
+
+    /// The rows of its argument in this block.
+    pub fn span(&self, block: usize) -> Range<usize> {
+        block * self.width()..(block + 1) * self.width()
     }
 
     /// Writes the factor λⱼ of each block's value, given the factor of the objective and of each column.
@@ -243,6 +259,17 @@ impl Composite<'_> {
     pub fn operators(&self) -> impl Iterator<Item = &Operator> {
         let terms = self.terms.iter().map(|term| &term.argument.operator);
         terms.chain([&*self.rows.operator]).chain(self.matrices.iter().map(|matrix| &matrix.argument.operator))
+    }
+
+    /// The offset of each operator. That of the rows is empty.
+    pub(crate) fn offsets(&self) -> impl Iterator<Item = &[f64]> {
+        let terms = self.terms.iter().map(|term| &term.argument.offset[..]);
+        terms.chain([&[][..]]).chain(self.matrices.iter().map(|matrix| &matrix.argument.offset[..]))
+    }
+
+    /// Whether any term is a black box.
+    pub fn has_black_box(&self) -> bool {
+        self.terms.iter().any(Term::is_opaque)
     }
 
     /// The number of entries in all the operators.

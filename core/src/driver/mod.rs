@@ -50,6 +50,9 @@ pub struct Start {
     pub dual: Option<Dual>,
 }
 
+/// Turns a point and a value of a rewritten model into those of the user's.
+pub type Lens<'a> = &'a (dyn Fn(&[f64], f64) -> (Vec<f64>, f64) + Sync);
+
 /// What a solve has established.
 #[derive(Clone, Debug, Default)]
 pub struct Findings {
@@ -103,6 +106,8 @@ pub struct Driver<'a> {
     patience: usize,
     /// Where to begin, if the user or an earlier solve says so.
     pub start: Option<Start>,
+    /// How progress is shown, if the model is a rewritten one.
+    pub lens: Option<Lens<'a>>,
     /// The plan's estimate for the method that takes over if this one gives up.
     pub rival_seconds: Option<f64>,
     /// What methods keep between solves of one model.
@@ -123,6 +128,7 @@ impl<'a> Driver<'a> {
             started: Instant::now(),
             patience: usize::MAX,
             start: problem.origin.start.clone().map(|x| Start { x, dual: None }),
+            lens: None,
             rival_seconds: None,
             workspace: Workspace::default(),
             findings: Findings::default(),
@@ -204,6 +210,8 @@ impl<'a> Driver<'a> {
     }
 
     fn report(&mut self, Iterate { point, value, gap, violation }: Iterate<'_>) -> ControlFlow<()> {
+        let shown = self.lens.map(|lens| lens(point, value));
+        let (point, value) = shown.as_ref().map_or((point, value), |(point, value)| (&point[..], *value));
         let value = self.problem.origin.sense.factor() * value;
         let (method, iteration, elapsed) = (self.method, self.findings.iterations, self.started.elapsed());
         let record = Record { method, iteration, elapsed, value, gap, violation };
@@ -233,6 +241,17 @@ impl<'a> Driver<'a> {
             (self.findings.best, self.findings.method) = (Some(candidate), self.method);
         }
         assessment
+    }
+
+    /// Goes back to the best point of an `earlier` method, unless the latest method's has as good a certificate.
+    /// Among feasible points a method keeps the lowest, whose multipliers may prove much less.
+    pub fn keep_best_certificate(&mut self, earlier: Candidate, method: Method) {
+        let Some(latest) = &self.findings.best else { return };
+        let gained_feasibility =
+            latest.assessment.violation <= self.tolerance() && earlier.assessment.violation > self.tolerance();
+        if latest.assessment.error() > earlier.assessment.error() && !gained_feasibility {
+            (self.findings.best, self.findings.method) = (Some(earlier), method);
+        }
     }
 
     /// Whether a point within the tolerance has been offered.

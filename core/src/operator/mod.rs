@@ -1,7 +1,9 @@
 //! Linear operators that keep dense data dense and sparse data sparse.
 
+mod accurate;
 mod csr;
 
+pub(crate) use accurate::Compensated;
 pub use csr::Csr;
 
 use fenchel_linalg::{MatRef, Threads, vector};
@@ -93,6 +95,15 @@ impl Operator {
         self.backward(x, y, f64::abs, vector::add_transposed_magnitude_product);
     }
 
+    /// x ← x + Pᵀy, where P has a 1 for each entry that is stored.
+    pub(crate) fn add_transposed_pattern_product(&self, x: &mut [f64], y: &[f64]) {
+        self.sparse.add_transposed_product(x, y, Threads::current(), |entry| f64::from(entry != 0.0));
+        for block in &self.dense {
+            let sum: f64 = y[block.rows.clone()].iter().sum();
+            x[block.columns.clone()].iter_mut().for_each(|total| *total += sum);
+        }
+    }
+
     fn forward(&self, y: &mut [f64], x: &[f64], f: impl Fn(f64) -> f64 + Sync, kernel: Kernel) {
         let threads = Threads::current();
         self.sparse.add_product(y, x, threads, &f);
@@ -127,6 +138,12 @@ impl Operator {
                 }
             }
         }
+    }
+
+    /// Marks the columns that it reads.
+    pub(crate) fn mark_columns(&self, is_read: &mut [bool]) {
+        self.sparse.indices.iter().for_each(|&j| is_read[j as usize] = true);
+        self.dense.iter().for_each(|block| is_read[block.columns.clone()].fill(true));
     }
 
     /// The same map as one sparse matrix.
@@ -171,6 +188,28 @@ impl Operator {
             DenseBlock { rows: kept, columns: block.columns.clone(), entries, row_scale }
         };
         Self { sparse, dense: self.dense.iter().map(part).filter(|block| !block.rows.is_empty()).collect() }
+    }
+
+    /// Adds to `matrix` a row for each of these (row, factor), with the entries of the columns that have a `place`.
+    pub(crate) fn gather(&self, rows: &[(usize, f64)], places: &[Option<u32>], matrix: &mut Csr) {
+        let placed = |block: &DenseBlock| -> Vec<(usize, u32)> {
+            places[block.columns.clone()].iter().enumerate().filter_map(|(j, place)| Some((j, (*place)?))).collect()
+        };
+        let (blocks, mut entries): (Vec<_>, _) = (self.dense.iter().map(|b| (b, placed(b))).collect(), Vec::new());
+        for &(i, factor) in rows {
+            entries.clear();
+            entries.extend(self.sparse.row(i).filter_map(|(j, value)| Some((places[j]?, value))));
+            for (block, columns) in blocks.iter().filter(|(block, _)| block.rows.contains(&i)) {
+                let (own, height) = (i - block.rows.start, block.rows.len());
+                let entry = |j: usize| block.row_scale[own] * block.entries[own + j * height];
+                entries.extend(columns.iter().map(|&(j, place)| (place, entry(j))));
+            }
+            entries.sort_by_key(|entry| entry.0);
+            for run in entries.chunk_by(|a, b| a.0 == b.0) {
+                matrix.push(run[0].0 as usize, factor * run.iter().map(|entry| entry.1).sum::<f64>());
+            }
+            matrix.end_row();
+        }
     }
 
     /// Multiplies row i by `factor(i)`.

@@ -1,10 +1,10 @@
 //! Names the members of a conflict as the user wrote them.
 
-use super::subsystem::Member;
 use crate::Error;
 use crate::composite::{Composite, Constraint, Dual, Part};
 use crate::error::{Condition, Role};
 use crate::graph::Shape;
+use crate::rewrite::Member;
 use crate::site::At;
 use std::collections::BTreeSet;
 

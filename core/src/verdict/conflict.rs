@@ -4,10 +4,11 @@
 //! replaces the old one. Once no single member can go, the conflict is irreducible.
 
 use super::conditions::conditions;
-use super::subsystem::{Member, Subsystem};
+use super::vertex::shrink;
 use crate::Error;
 use crate::certificate::{Certificate, reach};
 use crate::composite::{Composite, Dual, Target};
+use crate::rewrite::{Member, Rewritten};
 use fenchel_linalg::vector::norm_inf;
 use std::collections::HashSet;
 
@@ -24,24 +25,35 @@ pub enum Probe {
     Exhausted,
 }
 
-/// The error for a model with this accepted proof. `probe` attempts feasibility problems until its budget runs out.
-pub fn infeasible(problem: &Composite<'_>, mut proof: Dual, probe: &mut dyn FnMut(&Composite<'_>) -> Probe) -> Error {
-    let certificate = Certificate::new(problem, 0.0);
+/// The error for a model with this accepted proof. Its linear part is shrunk by elimination in about these `seconds`,
+/// and then `probe` attempts feasibility problems until its budget runs out.
+pub fn infeasible(
+    problem: &Composite<'_>,
+    mut proof: Dual,
+    seconds: f64,
+    probe: &mut dyn FnMut(&Composite<'_>) -> Probe,
+) -> Error {
+    let (certificate, mut is_irreducible) = (Certificate::new(problem, 0.0), false);
+    if let Some((smaller, is_vertex)) = shrink(problem, &certificate, &proof, seconds)
+        && let Some(smaller) = certificate.prove_infeasible(&smaller)
+    {
+        (proof, is_irreducible) = (smaller, is_vertex);
+    }
     let sizes = certificate.natural_sizes(&[]);
     let mut members = support(problem, &certificate, &sizes, &proof);
     let heaviest = members.last().map_or(0.0, |member| member.1);
     let mut run = members.partition_point(|member| member.1 < NOISE * heaviest).max(1);
     let mut needed = HashSet::new();
-    while members.len() > 1 {
+    while members.len() > 1 && !is_irreducible {
         let lightest = members.iter().map(|member| member.0).filter(|member| !needed.contains(member));
         let dropped: HashSet<Member> = lightest.take(run).collect();
         if dropped.is_empty() {
             break;
         }
         let rest: HashSet<Member> = members.iter().map(|member| member.0).filter(|m| !dropped.contains(m)).collect();
-        let subsystem = Subsystem::new(problem, rest.iter().copied().collect());
+        let subsystem = Rewritten::of_members(problem, rest.iter().copied().collect());
         let smaller = match probe(&subsystem.problem) {
-            Probe::Infeasible(dual) => certificate.prove_infeasible(&subsystem.expand(&dual)),
+            Probe::Infeasible(dual) => certificate.prove_infeasible(&subsystem.proof(dual)),
             Probe::Unproven => None,
             Probe::Exhausted => break,
         };
@@ -55,14 +67,14 @@ pub fn infeasible(problem: &Composite<'_>, mut proof: Dual, probe: &mut dyn FnMu
             None => run = dropped.len() / 2,
         }
     }
-    let gradient = certificate.residual(&proof, 0.0).unwrap_or_default();
+    let gradient = certificate.gradient_of_proof(&proof);
     Error::Infeasible { conflict: conditions(problem, members.iter().map(|member| member.0), &proof, &gradient) }
 }
 
 /// The members that a proof uses, lightest first. Each weighs its multiplier times its natural size.
 fn support(problem: &Composite<'_>, certificate: &Certificate<'_>, sizes: &[f64], proof: &Dual) -> Vec<(Member, f64)> {
     let mut members = Vec::new();
-    for (j, &r) in certificate.residual(proof, 0.0).iter().flatten().enumerate().take(problem.variables()) {
+    for (j, &r) in certificate.gradient_of_proof(proof).iter().enumerate().take(problem.variables()) {
         let (member, end) =
             if r > 0.0 { (Member::Lower(j), problem.lower[j]) } else { (Member::Upper(j), problem.upper[j]) };
         if r != 0.0 && end.is_finite() {

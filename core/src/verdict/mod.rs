@@ -2,11 +2,10 @@
 
 mod conditions;
 mod conflict;
-mod subsystem;
+mod vertex;
 
 pub use conditions::check_crossed;
 pub use conflict::{Probe, infeasible};
-pub use subsystem::Subsystem;
 
 use crate::certificate::Certificate;
 use crate::composite::Composite;
@@ -14,20 +13,10 @@ use crate::driver::{Findings, Status};
 use crate::error::Runaway;
 use crate::{Error, Method, Options};
 
-/// Entries of a ray below these shares of the largest, in natural sizes, are dropped if it stays a ray without them.
-const NEGLIGIBLE: [f64; 3] = [1e-1, 1e-3, 1e-6];
 /// The most variables that a ray is tried without, one by one.
 const TRIALS: usize = 16;
 /// A point this many natural sizes out suggests that no optimum is attained.
 const REMOTE: f64 = 1e7;
-
-/// The ray that the large entries of `direction` make, if they make one.
-pub fn simplest_ray(certificate: &Certificate<'_>, direction: &[f64]) -> Option<Vec<f64>> {
-    let sizes = certificate.natural_sizes(&[]);
-    let longest = direction.iter().zip(&sizes).fold(0.0f64, |most, (d, size)| most.max(d.abs() / size));
-    let is_small = |j: usize, share: f64| direction[j].abs() < share * longest * sizes[j];
-    NEGLIGIBLE.iter().find_map(|&share| ray_without(certificate, direction, |j| is_small(j, share)))
-}
 
 fn ray_without(certificate: &Certificate<'_>, ray: &[f64], dropped: impl Fn(usize) -> bool) -> Option<Vec<f64>> {
     certificate.prove_ray(&(0..ray.len()).map(|j| if dropped(j) { 0.0 } else { ray[j] }).collect::<Vec<_>>())
@@ -36,7 +25,6 @@ fn ray_without(certificate: &Certificate<'_>, ray: &[f64], dropped: impl Fn(usiz
 /// The error for a feasible model with this accepted ray, which is first made to move as little as it can.
 pub fn unbounded(problem: &Composite<'_>, mut ray: Vec<f64>) -> Error {
     let certificate = Certificate::new(problem, 0.0);
-    ray = simplest_ray(&certificate, &ray).unwrap_or(ray);
     let variables = &problem.origin.variables;
     for variable in variables.iter().take(TRIALS) {
         ray = ray_without(&certificate, &ray, |j| variable.columns.contains(&j)).unwrap_or(ray);

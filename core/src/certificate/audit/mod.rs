@@ -1,0 +1,326 @@
+//! The audit: the test of optimality that no origin, constant or unrelated part of the model can loosen.
+//!
+//! The screen measures errors against the value and against each row's own terms, and a shift of the origin makes
+//! those as large as one likes. The audit also measures them against what no shift changes: each independent part
+//! against its own terms (`gap`), and each row against the model's `lengths`. It then looks along the `weak` directions
+//! for a better point. Where the model has no length, errors must come down to rounding.
+
+mod gap;
+mod lengths;
+mod weak;
+
+use super::lagrangian::Lagrangian;
+use super::state::State;
+use super::{Assessment, Candidate, Certificate, Evidence, ROUNDING, magnitudes, relative, semidefinite, worse};
+use crate::composite::{Composite, Parts, Term};
+use fenchel_linalg::vector::{norm_inf, sum_pairs};
+use gap::Account;
+use lengths::Lengths;
+use std::cell::OnceCell;
+
+/// A row's own terms are ordinarily within this multiple of its length, which is a median.
+const ROW_GRACE: f64 = 30.0;
+/// A part may have this multiple of its share of the gap.
+const PART_GRACE: f64 = 3.0;
+/// Plain arithmetic will do while its rounding is below this share of the gap that is allowed.
+const PLAIN_ROUNDING: f64 = 1e-2;
+/// Above this residual the point may be anywhere, and only multipliers that have been made exact give a bound.
+const LOOSE: f64 = 1e-4;
+/// A block is level if its entries differ by less than this share of their size.
+const LEVEL: f64 = 0.1;
+
+/// How a point was found.
+#[derive(Clone, Copy, Debug)]
+pub struct Stage {
+    /// Whether it was in coordinates centred on an earlier point.
+    pub is_refined: bool,
+    /// The time that may go on the linear algebra of its audit.
+    pub seconds: f64,
+}
+
+/// The verdict on a point.
+#[derive(Clone, Debug)]
+pub struct Audit {
+    /// The errors.
+    pub strict: Assessment,
+    /// The errors if every length were at least the user's unit, for a model whose own lengths cannot be resolved.
+    pub lenient: Assessment,
+    /// For each column, whether its part has an error beyond the tolerance.
+    pub unsettled: Vec<bool>,
+    /// The size against which the gap of those parts is measured.
+    pub size: f64,
+    /// Whether a better point was found along a direction in which the columns nearly cancel.
+    pub is_refuted: bool,
+}
+
+/// A point with its multipliers, and what every step of the audit reads.
+struct Sheet<'s, 'a> {
+    certificate: &'s Certificate<'a>,
+    problem: &'a Composite<'a>,
+    state: &'s State,
+    lagrangian: &'s Lagrangian,
+    /// The size of the terms of each entry of the residual.
+    own: Vec<f64>,
+    parts: Parts,
+    /// For each operator, the slack of each row.
+    slacks: Vec<Vec<f64>>,
+    /// For each block of each term, whether its value is mostly a shift that all its entries share, as in max(t + 10⁹).
+    is_level: Vec<Vec<bool>>,
+    lengths: OnceCell<Lengths>,
+}
+
+/// The errors of each part, as measured strictly and leniently.
+struct Errors {
+    gap: [f64; 2],
+    violation: [f64; 2],
+    residual: [f64; 2],
+    is_unsettled: Vec<bool>,
+}
+
+impl Errors {
+    fn note(measure: &mut [f64; 2], is_unsettled: &mut bool, errors: [f64; 2], tolerance: f64) {
+        *measure = [worse(measure[0], errors[0]), worse(measure[1], errors[1])];
+        *is_unsettled |= !(errors[0] <= tolerance);
+    }
+}
+
+impl Certificate<'_> {
+    /// Audits a point that has been assessed on this model. Its own assessment becomes the strict one.
+    pub fn audit(&self, candidate: &mut Candidate, stage: Stage) -> Audit {
+        let audit = [false, true].into_iter().find_map(|is_accurate| {
+            if is_accurate || candidate.evidence.is_none() {
+                *candidate = self.examine(&candidate.x, &candidate.dual, is_accurate);
+            }
+            let Evidence { state, mut lagrangian } = *candidate.evidence.take()?;
+            lagrangian.dual = std::mem::take(&mut candidate.dual);
+            let audit = Sheet::new(self, &state, &lagrangian).audit(candidate.assessment, stage, is_accurate);
+            candidate.dual = lagrangian.dual;
+            audit
+        });
+        let (strict, unsettled) = (candidate.assessment, vec![true; self.problem.columns()]);
+        let audit =
+            audit.unwrap_or(Audit { strict, lenient: strict, unsettled, size: strict.scale, is_refuted: false });
+        candidate.assessment = audit.strict;
+        audit
+    }
+}
+
+impl<'s, 'a> Sheet<'s, 'a> {
+    fn new(certificate: &'s Certificate<'a>, state: &'s State, lagrangian: &'s Lagrangian) -> Self {
+        let problem = certificate.problem;
+        let terms = problem.terms.iter().zip(&state.point.arguments);
+        let (mut slacks, is_level): (Vec<_>, Vec<_>) = terms.map(|(term, z)| slacks_of(term, z)).unzip();
+        slacks
+            .push((0..problem.rows.count()).map(|i| state.rows[i].above(state.nearer_end(problem, i)).abs()).collect());
+        slacks.extend(state.matrices.iter().map(|entries| magnitudes(entries)));
+        let (own, parts) = (lagrangian.term_sizes(problem, 1.0), Parts::new(problem, true));
+        Self { certificate, problem, state, lagrangian, own, parts, slacks, is_level, lengths: OnceCell::new() }
+    }
+
+    fn lengths(&self) -> &Lengths {
+        self.lengths.get_or_init(|| Lengths::new(self))
+    }
+
+    /// What one block adds to the length of its output, given the lengths of the term's `rows`.
+    fn output_length(&self, k: usize, block: usize, rows: &[f64]) -> f64 {
+        let (term, lambda) = (&self.problem.terms[k], self.lagrangian.multipliers[k][block]);
+        let (span, value) = (term.span(block), self.state.point.values[k][block]);
+        let change = sum_pairs(&self.lagrangian.dual.terms[k][span.clone()], &rows[span], |y, row| y.abs() * row);
+        let value = if self.is_level[k][block] { 0.0 } else { value.abs() };
+        term.weights[block] * value.max(if lambda > 0.0 { change / lambda } else { 0.0 })
+    }
+
+    /// The audit, given the `screen`. There is none if the arithmetic is plain and that is not accurate enough.
+    fn audit(&self, screen: Assessment, stage: Stage, is_accurate: bool) -> Option<Audit> {
+        let tolerance = self.certificate.tolerance;
+        let is_unsettled = vec![false; self.parts.count];
+        let mut errors = Errors { gap: [0.0; 2], violation: [screen.violation; 2], residual: [0.0; 2], is_unsettled };
+        let (mut audit, terms) = (
+            Audit { strict: screen, lenient: screen, unsettled: vec![], size: screen.scale, is_refuted: false },
+            self.accounts(),
+        );
+        if !is_accurate && self.needs_accuracy(&terms, screen) {
+            return None;
+        }
+        self.judge_violations(&mut errors);
+        if self.problem.has_black_box() {
+            (errors.gap, errors.residual) = ([screen.gap; 2], [screen.residual; 2]);
+            errors.is_unsettled.fill(true);
+            if screen.residual > tolerance.min(LOOSE) {
+                (audit.strict.bound, audit.lenient.bound) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
+            }
+        } else {
+            let accounts = self.judge_gaps(terms, screen, stage, &mut errors, &mut audit);
+            let is_near = worse(errors.gap[1], errors.residual[1]) <= tolerance;
+            let unproven: f64 = accounts.iter().map(|part| part.slack + part.violated.sum + part.worst_drift).sum();
+            let bound =
+                if is_near && errors.residual[1] <= LOOSE { screen.value - unproven } else { f64::NEG_INFINITY };
+            (audit.strict.bound, audit.lenient.bound) = (bound, bound);
+        }
+        for (k, assessment) in [&mut audit.strict, &mut audit.lenient].into_iter().enumerate() {
+            (assessment.gap, assessment.violation) = (errors.gap[k], errors.violation[k]);
+            assessment.residual = errors.residual[k];
+        }
+        // An error that only the whole shows is nobody's in particular.
+        let is_general = !errors.is_unsettled[1..].contains(&true);
+        audit.unsettled = self.parts.of_column.iter().map(|&p| is_general || errors.is_unsettled[p as usize]).collect();
+        Some(audit)
+    }
+
+    /// Whether the rounding of plain products could show in the value of a part.
+    fn needs_accuracy(&self, accounts: &[Account], screen: Assessment) -> bool {
+        let mut terms = vec![0.0; accounts.len()];
+        let columns = self.own.iter().zip(&self.state.point.columns).zip(&self.parts.of_column);
+        columns.for_each(|((own, v), &part)| terms[part as usize] += own * v.abs());
+        let allowed = |size: f64| PLAIN_ROUNDING * self.certificate.tolerance * size.min(screen.value.abs());
+        terms.iter().zip(accounts).any(|(terms, part)| part.has_objective && f64::EPSILON * terms > allowed(part.size))
+    }
+
+    fn judge_violations(&self, Errors { violation, is_unsettled, .. }: &mut Errors) {
+        let (problem, tolerance, terms) = (self.problem, self.certificate.tolerance, self.problem.terms.len());
+        // Strictly a row is also held to the user's unit, since every slack may be far while a conflict is near.
+        let sizes = |k: usize, width: usize| -> Vec<[f64; 2]> {
+            let (lengths, rounding) = (&self.lengths().rows[k], self.lengths().rounding(self, k, None));
+            let blocks = lengths.chunks_exact(width).zip(rounding.chunks_exact(width));
+            let sizes = blocks.map(|(lengths, rounding)| (norm_inf(lengths), norm_inf(rounding) / tolerance));
+            sizes.map(|(length, least)| [length.min(1.0), length.max(1.0)].map(|l| ROW_GRACE * l + least)).collect()
+        };
+        let excesses: Vec<f64> = (0..problem.rows.count()).map(|i| self.state.excess(problem, i)).collect();
+        let domains = self.state.moves.iter().map(|(k, moved)| (*k, problem.terms[*k].width(), moved));
+        for (k, width, excesses) in domains.chain([(terms, 1, &excesses)]).filter(|(.., all)| norm_inf(all) > 0.0) {
+            for (i, (excess, sizes)) in excesses.chunks_exact(width).zip(sizes(k, width)).enumerate() {
+                let (part, excess) =
+                    (self.parts.of_row[k][i * width], excess.iter().fold(0.0f64, |m, e| m.max(e.abs())));
+                Errors::note(
+                    violation,
+                    &mut is_unsettled[part as usize],
+                    sizes.map(|s| relative(excess, s)),
+                    tolerance,
+                );
+            }
+        }
+        for (k, (matrix, entries)) in (terms + 1..).zip(problem.matrices.iter().zip(&self.state.matrices)) {
+            if !semidefinite::is_semidefinite(entries, matrix.order, 1.0) {
+                let sizes = sizes(k, 1);
+                let error = |j: usize| {
+                    let size = |i: usize| sizes[i][j].max(entries[i]).max(f64::MIN_POSITIVE.sqrt());
+                    let diagonal: Vec<f64> = (0..entries.len()).step_by(matrix.order + 1).map(size).collect();
+                    semidefinite::indefiniteness(&semidefinite::in_units(entries, &diagonal), matrix.order)
+                };
+                let strict = error(0);
+                let errors = [strict, if strict <= tolerance { strict } else { error(1) }];
+                Errors::note(violation, &mut is_unsettled[self.parts.of_row[k][0] as usize], errors, tolerance);
+            }
+        }
+    }
+
+    /// Measures each part's gap and residual, given the accounts of its `terms`, and returns the whole accounts.
+    fn judge_gaps(
+        &self,
+        terms: Vec<Account>,
+        screen: Assessment,
+        stage: Stage,
+        errors: &mut Errors,
+        audit: &mut Audit,
+    ) -> Vec<Account> {
+        let tolerance = self.certificate.tolerance;
+        let floor = screen.scale.min(1.0);
+        let whole = [screen.value.abs().max(floor), screen.scale];
+        let sizes = |account: &Account| {
+            let size = PART_GRACE * account.size;
+            [size.min(whole[0]), size.max(floor).min(whole[1])].map(|size| size + account.excuse / tolerance)
+        };
+        let counts = |part: usize, account: &Account| part > 0 && account.has_objective;
+        let is_within = |(part, account): (usize, &Account)| {
+            let size = sizes(account)[0];
+            !counts(part, account) || account.gap().max(screen.residual * screen.scale) <= tolerance * size
+        };
+        // Most points pass on the sizes of the terms alone, which spares the lengths.
+        let mut accounts = terms.clone();
+        self.enter_residual(&mut accounts, None);
+        if accounts.iter().enumerate().all(is_within) {
+            errors.residual = [screen.residual; 2];
+        } else {
+            let (lengths, v) = (self.lengths(), &self.state.point.columns);
+            accounts = terms;
+            for (j, c) in self.problem.linear.iter().enumerate().take(self.problem.variables()) {
+                let way = v[j].abs().clamp(lengths.columns[j], ROW_GRACE / PART_GRACE * lengths.columns[j]);
+                accounts[self.parts.of_column[j] as usize].size += c.abs() * way;
+            }
+            let distances = self.distances(lengths);
+            let rest = self.enter_residual(&mut accounts, Some(&distances));
+            let rounding = self.enter_rounding(&mut accounts, lengths, stage.is_refined);
+            for (j, &part) in self.parts.of_column.iter().enumerate() {
+                let (account, r) = (&accounts[part as usize], (rest[j].abs() - rounding[j]).max(0.0));
+                if counts(part as usize, account) {
+                    // Where its own terms vanish, an entry is measured by what it would do to the value.
+                    let size = |size: f64| self.own[j].max((size - account.excuse / tolerance) / distances[j]);
+                    let found = sizes(account).map(|own| relative(r, size(own)));
+                    Errors::note(&mut errors.residual, &mut errors.is_unsettled[part as usize], found, tolerance);
+                }
+            }
+        }
+        audit.is_refuted = self.enter_hidden_gap(&mut accounts, |account| sizes(account)[0], stage.seconds);
+        let (mut gap, mut excuse) = (0.0, 0.0);
+        for (part, account) in accounts.iter().enumerate().filter(|(part, account)| counts(*part, account)) {
+            let found = sizes(account).map(|size| relative(account.gap(), size));
+            Errors::note(&mut errors.gap, &mut errors.is_unsettled[part], found, tolerance);
+            (gap, excuse) = (gap + account.gap(), excuse + account.excuse);
+        }
+        Errors::note(
+            &mut errors.gap,
+            &mut false,
+            whole.map(|size| relative(gap, size + excuse / tolerance)),
+            tolerance,
+        );
+        let unsettled = accounts.iter().zip(&errors.is_unsettled).filter(|(_, is_unsettled)| **is_unsettled);
+        audit.size = unsettled.map(|(account, _)| account.size).sum::<f64>().min(whole[0]);
+        accounts
+    }
+
+    /// Enters what the part with the most to hide gains along a weak direction, and returns whether that refutes the
+    /// point. Each part's gap is measured against its `size`.
+    fn enter_hidden_gap(&self, accounts: &mut [Account], size: impl Fn(&Account) -> f64, seconds: f64) -> bool {
+        /// The search follows one line, and the solution lies a little off it.
+        const SAFETY: f64 = 2.0;
+        let (problem, tolerance) = (self.problem, self.certificate.tolerance);
+        let Some(mut u) = weak::direction(problem, self.lagrangian, &self.own, (tolerance, seconds)) else {
+            return false;
+        };
+        let mut slopes = vec![0.0; accounts.len()];
+        let columns = || self.parts.of_column.iter().map(|&part| part as usize);
+        columns().zip(u.iter().zip(&self.lagrangian.residual)).for_each(|(part, (u, r))| slopes[part] -= u * r);
+        let with_objective = (1..accounts.len()).filter(|&part| accounts[part].has_objective);
+        let Some(part) = with_objective.max_by(|&a, &b| slopes[a].total_cmp(&slopes[b])) else { return false };
+        u.iter_mut().zip(columns()).filter(|(_, own)| *own != part).for_each(|(u, _)| *u = 0.0);
+        let (account, x) = (&mut accounts[part], &self.state.point.columns[..u.len()]);
+        let least = account.gap().max(ROUNDING * size(account)).max(PLAIN_ROUNDING * tolerance * size(account));
+        // What the gap has already owned up to is not hidden.
+        let hidden = (weak::gain(problem, x, self.lagrangian, &self.own, &u, least) - account.gap()).max(0.0);
+        account.slack += SAFETY * hidden;
+        SAFETY * hidden > tolerance * size(account)
+    }
+}
+
+/// The slack of each entry of the argument z, and whether each block is level.
+fn slacks_of(term: &Term<'_>, z: &[f64]) -> (Vec<f64>, Vec<bool>) {
+    let (mut slacks, mut is_level) = (magnitudes(z), vec![false; term.blocks()]);
+    for block in (0..term.blocks()).filter(|_| term.width() > 1 && !term.is_opaque()) {
+        let z = &z[term.span(block)];
+        let value = |shift: f64| {
+            let mut value = [0.0];
+            term.function.values(&z.iter().map(|entry| entry + shift * z[0]).collect::<Vec<_>>(), &mut value);
+            value[0]
+        };
+        let is_affine = || (value(-2.0) + value(2.0) - 2.0 * value(0.0)).abs() < LEVEL * z[0].abs();
+        if z.iter().all(|entry| (entry - z[0]).abs() < LEVEL * z[0].abs())
+            && term.properties().lipschitz.is_some()
+            && is_affine()
+        {
+            let top = z.iter().copied().fold(f64::MIN, f64::max);
+            slacks[term.span(block)].iter_mut().zip(z).for_each(|(slack, entry)| *slack = top - entry);
+            is_level[block] = true;
+        }
+    }
+    (slacks, is_level)
+}

@@ -1,0 +1,176 @@
+//! The least change that removes a residual: minimise ‖ε‖ subject to Bᵀε = r.
+//!
+//! The answer is ε = Bu with BᵀBu = r. Conjugate gradients find u from products with B, so they resolve singular
+//! values down to rounding, where a factorisation of BᵀB stops at its square root. That factorisation, shifted, is
+//! their preconditioner wherever it is affordable.
+
+use crate::operator::Csr;
+use fenchel_linalg::dense::{self, PivotGuard, Update};
+use fenchel_linalg::sparse::{Ldlt, Pattern, minimum_degree};
+use fenchel_linalg::vector::{axpy, dot, norm_inf};
+use fenchel_linalg::{Threads, view, view_mut};
+
+/// Added to the unit diagonal of BᵀB, to outweigh the rounding of a dense factorisation...
+const DENSE_SHIFT: f64 = 1e-13;
+/// ...and of a sparse one, which may take the shift itself for a pivot.
+const SPARSE_SHIFT: f64 = 1e-10;
+/// The rows of B that are multiplied at a time.
+const PANEL: usize = 256;
+/// The time of a flop in a dense product and in a sparse factorisation.
+const SECONDS_PER_DENSE_FLOP: f64 = 3e-11;
+const SECONDS_PER_SPARSE_FLOP: f64 = 3e-10;
+/// The time for each entry of B, of ordering it and of one iteration.
+const ORDERING_SECONDS_PER_ENTRY: f64 = 2e-7;
+const ITERATION_SECONDS_PER_ENTRY: f64 = 3e-9;
+/// With a preconditioner, each iteration resolves one of the few singular values that it missed.
+const PRECONDITIONED_ITERATIONS: usize = 20;
+const MOST_ITERATIONS: usize = 2000;
+
+enum Preconditioner {
+    None,
+    /// The Cholesky factor of BᵀB + δI.
+    Dense(Vec<f64>),
+    /// The factors of [δI, Bᵀ; B, −I], in which a long row makes no fill.
+    Sparse(Box<Ldlt>),
+}
+
+pub(super) struct LeastChange {
+    /// B, with columns of length 1.
+    matrix: Csr,
+    /// The factor that made each so.
+    scales: Vec<f64>,
+    preconditioner: Preconditioner,
+    iterations: usize,
+}
+
+/// The lower triangle of BᵀB.
+pub(super) fn gram(matrix: &Csr) -> Vec<f64> {
+    let (n, height) = (matrix.columns, PANEL.min(matrix.rows()).max(1));
+    let (mut gram, mut panel) = (vec![0.0; n * n], vec![0.0; n * height]);
+    for first in (0..matrix.rows()).step_by(height) {
+        panel.fill(0.0);
+        for (own, i) in (first..matrix.rows()).take(height).enumerate() {
+            matrix.row(i).for_each(|(j, value)| panel[j + own * n] = value);
+        }
+        let panel = view(&panel, n, height);
+        dense::multiply_lower(
+            view_mut(&mut gram, n, n),
+            Update::Add,
+            1.0,
+            panel,
+            panel.transpose(),
+            Threads::current(),
+        );
+    }
+    gram
+}
+
+/// The time that [`gram`] and a Cholesky factorisation take on a matrix of this shape.
+pub(super) fn dense_seconds(rows: usize, columns: usize) -> f64 {
+    SECONDS_PER_DENSE_FLOP * (rows as f64 + columns as f64 / 3.0) * (columns as f64).powi(2)
+}
+
+impl Preconditioner {
+    fn dense(matrix: &Csr) -> Option<Self> {
+        let (n, mut factor) = (matrix.columns, gram(matrix));
+        factor.iter_mut().step_by(n + 1).for_each(|entry| *entry += DENSE_SHIFT);
+        let guard = PivotGuard { threshold: 0.1 * DENSE_SHIFT, replacement: DENSE_SHIFT };
+        dense::cholesky(view_mut(&mut factor, n, n), guard, Threads::current()).ok()?;
+        Some(Self::Dense(factor))
+    }
+
+    fn sparse(matrix: &Csr, seconds: f64) -> Option<Self> {
+        let n = matrix.columns;
+        let (mut starts, mut rows): (Vec<_>, Vec<_>) = ((0..=n).collect(), (0..n).collect());
+        let (mut entries, mut signs) = (vec![SPARSE_SHIFT; n], vec![1; n]);
+        for i in 0..matrix.rows() {
+            for (j, value) in matrix.row(i).chain([(n + i, -1.0)]) {
+                rows.push(j);
+                entries.push(value);
+            }
+            starts.push(rows.len());
+            signs.push(-1);
+        }
+        let pattern = Pattern { starts: &starts, rows: &rows };
+        let ordering = minimum_degree(pattern).ok().filter(|order| SECONDS_PER_SPARSE_FLOP * order.flops <= seconds)?;
+        let mut factors = Ldlt::analyse(pattern, &ordering, Threads::current()).ok()?;
+        let guard = PivotGuard { threshold: 0.1 * SPARSE_SHIFT, replacement: SPARSE_SHIFT.sqrt() };
+        factors.factor(pattern, &entries, &signs, guard).ok()?;
+        Some(Self::Sparse(Box::new(factors)))
+    }
+}
+
+impl LeastChange {
+    /// Prepares to solve with this B, in about these `seconds` at most.
+    pub fn new(mut matrix: Csr, seconds: f64) -> Self {
+        let (mut largest, mut squares) = (vec![0.0f64; matrix.columns], vec![0.0; matrix.columns]);
+        matrix.entries().for_each(|(_, j, value)| largest[j] = largest[j].max(value.abs()));
+        matrix.entries().for_each(|(_, j, value)| squares[j] += (value / largest[j]).powi(2));
+        let scale = |(largest, squares): (&f64, f64)| Some(1.0 / (largest * squares.sqrt())).filter(|s| s.is_finite());
+        let scales: Vec<f64> = largest.iter().zip(squares).map(|column| scale(column).unwrap_or(0.0)).collect();
+        matrix.values.iter_mut().zip(&matrix.indices).for_each(|(value, &j)| *value *= scales[j as usize]);
+
+        let entries = (matrix.values.len() + matrix.rows() + matrix.columns) as f64;
+        let (dense, ordering) = (dense_seconds(matrix.rows(), matrix.columns), ORDERING_SECONDS_PER_ENTRY * entries);
+        let sparse = (ordering < dense.min(seconds)).then(|| Preconditioner::sparse(&matrix, dense.min(seconds)));
+        let factored = sparse.flatten().or_else(|| (dense <= seconds).then(|| Preconditioner::dense(&matrix))?);
+        let affordable = (seconds / (ITERATION_SECONDS_PER_ENTRY * entries)) as usize;
+        let iterations = if factored.is_some() { PRECONDITIONED_ITERATIONS } else { affordable.min(MOST_ITERATIONS) };
+        Self { matrix, scales, preconditioner: factored.unwrap_or(Preconditioner::None), iterations }
+    }
+
+    fn precondition(&mut self, v: &mut Vec<f64>) {
+        let n = self.matrix.columns;
+        match &mut self.preconditioner {
+            Preconditioner::None => {}
+            Preconditioner::Dense(factor) => dense::cholesky_solve(view(factor, n, n), v),
+            Preconditioner::Sparse(factors) => {
+                v.resize(n + self.matrix.rows(), 0.0);
+                factors.solve(v);
+                v.truncate(n);
+            }
+        }
+    }
+
+    /// u and ε. It stops once each entry of the residual is within its `noise`, and otherwise returns the iterate that
+    /// came nearest to that, or with `persist` the last one, which has gone furthest along the weak directions.
+    pub fn solve(&mut self, r: &[f64], noise: &[f64], persist: bool) -> (Vec<f64>, Vec<f64>) {
+        let (m, n, threads) = (self.matrix.rows(), self.matrix.columns, Threads::current());
+        let scaled = |v: &[f64]| -> Vec<f64> { v.iter().zip(&self.scales).map(|(v, scale)| v * scale).collect() };
+        let (mut r, noise) = (scaled(r), scaled(noise));
+        let (mut u, mut change, mut direction, mut image) = (vec![0.0; n], vec![0.0; m], vec![0.0; n], vec![0.0; m]);
+        let (mut best, mut least, mut product) = ((u.clone(), change.clone()), f64::INFINITY, f64::INFINITY);
+        for _ in 0..self.iterations {
+            let mut gradient = r.clone();
+            self.precondition(&mut gradient);
+            let momentum = dot(&gradient, &r) / product;
+            product = dot(&gradient, &r);
+            direction.iter_mut().zip(gradient).for_each(|(p, gradient)| *p = gradient + momentum * *p);
+            image.fill(0.0);
+            self.matrix.add_product(&mut image, &direction, threads, |entry| entry);
+            let step = product / dot(&image, &image);
+            if !(step > 0.0 && (step * norm_inf(&direction)).is_finite()) {
+                break;
+            }
+            axpy(&mut u, step, &direction);
+            axpy(&mut change, step, &image);
+            self.matrix.add_transposed_product(&mut r, &image, threads, |entry| -step * entry);
+            let excess = r.iter().zip(&noise).fold(0.0f64, |most, (r, noise)| most.max(r.abs() - noise));
+            if persist || excess < least {
+                (best, least) = ((u.clone(), change.clone()), excess);
+            }
+            if excess == 0.0 {
+                break;
+            }
+        }
+        best.0.iter_mut().zip(&self.scales).for_each(|(u, scale)| *u *= scale);
+        best
+    }
+}
+
+/// The place of each `chosen` column among the chosen, and the column in each place.
+pub(super) fn places(count: usize, chosen: impl Fn(usize) -> bool) -> (Vec<Option<u32>>, Vec<usize>) {
+    let (mut places, columns) = (vec![None; count], (0..count).filter(|&j| chosen(j)).collect::<Vec<_>>());
+    columns.iter().zip(0..).for_each(|(&j, place)| places[j] = Some(place));
+    (places, columns)
+}

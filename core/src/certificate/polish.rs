@@ -1,0 +1,154 @@
+//! Makes multipliers exact: every entry of the Lagrangian's gradient is then absorbed by a bound, or is rounding.
+//!
+//! Each round removes the gradient by the least change of the multipliers relative to themselves, which is a step of
+//! Dikin's affine scaling. It keeps their signs, unless one has to vanish.
+
+use super::lagrangian::Lagrangian;
+use super::least_change::{LeastChange, places};
+use super::peeling::{Sums, peel};
+use super::{Certificate, ROUNDING, VANISHED, magnitudes, semidefinite};
+use crate::composite::{Composite, Dual};
+use crate::operator::Csr;
+
+/// A round either ends the work or finds more multipliers that must vanish, and few proofs have this many layers.
+const ROUNDS: usize = 10;
+/// A bound that absorbs this share of its column's terms will go on absorbing them after a small change.
+const SECURE: f64 = 1e-2;
+/// A bound this many natural sizes away would magnify whatever it absorbed.
+const FAR: f64 = 1e3;
+
+/// The bound that absorbs the entry r of the gradient in column j.
+pub(super) fn absorbing_bound(problem: &Composite<'_>, j: usize, r: f64) -> Option<f64> {
+    if r > 0.0 { problem.lower.get(j) } else { problem.upper.get(j) }.copied().filter(|bound| bound.is_finite())
+}
+
+/// How far each multiplier may move, for each operator: by its own size, and in a matrix by what its diagonal allows.
+pub(super) fn rooms(problem: &Composite<'_>, dual: &Dual) -> Vec<Vec<f64>> {
+    let matrices = problem.matrices.iter().zip(&dual.matrices).map(|(m, y)| semidefinite::envelope(y, m.order));
+    dual.terms.iter().chain([&dual.rows]).map(|y| magnitudes(y)).chain(matrices).collect()
+}
+
+impl Certificate<'_> {
+    /// Whether entry j of the gradient is absorbed by a bound, or is rounding beside its `own` terms.
+    pub(super) fn is_exact(&self, lagrangian: &Lagrangian, own: &[f64], j: usize) -> bool {
+        let r = lagrangian.residual[j];
+        r.abs() <= ROUNDING * own[j] || absorbing_bound(self.problem, j, r).is_some()
+    }
+
+    /// The value of the dual function at multipliers near these that have been made exact, in about these `seconds`
+    /// a round. No feasible point has a lower value, however far it is from the one that they came with.
+    pub fn exact_bound(&self, dual: &Dual, seconds: f64) -> Option<f64> {
+        self.bound_from(&self.polish(dual, 1.0, seconds, |found, own| Some(self.is_all_exact(found, own)))?)
+    }
+
+    /// The value of the dual function, if these multipliers are exact and it is finite.
+    pub(super) fn bound_from(&self, lagrangian: &Lagrangian) -> Option<f64> {
+        let own = lagrangian.term_sizes(self.problem, 1.0);
+        let margin = self.margin(lagrangian, &own, ROUNDING);
+        let bound = self.problem.constant + margin.value - ROUNDING * margin.size;
+        (bound.is_finite() && self.is_all_exact(lagrangian, &own) && !self.problem.has_black_box()).then_some(bound)
+    }
+
+    pub(super) fn is_all_exact(&self, lagrangian: &Lagrangian, own: &[f64]) -> bool {
+        (0..own.len()).all(|j| self.is_exact(lagrangian, own, j))
+    }
+
+    /// Changes the multipliers of `objective` times the objective until `accept` takes them, given the sizes of the
+    /// gradient's terms. It gives up when `accept` does, by `None`, and each round may take these `seconds`.
+    pub(super) fn polish(
+        &self,
+        dual: &Dual,
+        objective: f64,
+        seconds: f64,
+        accept: impl Fn(&Lagrangian, &[f64]) -> Option<bool>,
+    ) -> Option<Lagrangian> {
+        let (problem, natural) = (self.problem, self.natural_sizes(&[]));
+        let mut frozen: Vec<Vec<bool>> =
+            problem.terms.iter().map(|term| vec![term.is_opaque(); term.blocks()]).collect();
+        let mut dual = dual.clone();
+        for round in 0..=ROUNDS {
+            let mut lagrangian = Lagrangian::new(problem, &dual, objective)?;
+            let mut own = lagrangian.term_sizes(problem, objective);
+            if round > 0 {
+                freeze_repaired(problem, &dual, &lagrangian.dual, &mut frozen);
+            }
+            if objective == 0.0 && peel_rows(problem, &mut lagrangian, &own) {
+                lagrangian = Lagrangian::new(problem, &lagrangian.dual, objective)?;
+                own = lagrangian.term_sizes(problem, objective);
+            }
+            if accept(&lagrangian, &own)? {
+                return Some(lagrangian);
+            }
+            if round < ROUNDS {
+                dual = correct(problem, lagrangian, (&own, &natural), &frozen, seconds);
+            }
+        }
+        None
+    }
+}
+
+/// A block that a correction took out of its conjugate's domain is at the edge of that, and stays where it is.
+fn freeze_repaired(problem: &Composite<'_>, corrected: &Dual, repaired: &Dual, frozen: &mut [Vec<bool>]) {
+    for (k, term) in problem.terms.iter().enumerate() {
+        for (i, (before, after)) in corrected.terms[k].iter().zip(&repaired.terms[k]).enumerate() {
+            frozen[k][i / term.width()] |= (before - after).abs() > ROUNDING * before.abs();
+        }
+    }
+}
+
+fn peel_rows(problem: &Composite<'_>, lagrangian: &mut Lagrangian, own: &[f64]) -> bool {
+    let operator = &problem.rows.operator;
+    let is_plain = |i: usize| {
+        operator.sparse.row(i).all(|(j, _)| j < problem.variables())
+            && !operator.dense.iter().any(|block| block.rows.contains(&i))
+    };
+    let is_unabsorbed = |j: usize, r: f64| j < problem.variables() && absorbing_bound(problem, j, r).is_none();
+    let sums = Sums { values: lagrangian.residual.clone(), sizes: own.to_vec() };
+    peel(&mut lagrangian.dual.rows, &operator.sparse, sums, is_unabsorbed, is_plain)
+}
+
+/// One round, given the sizes of the gradient's terms and the natural sizes of the columns.
+fn correct(
+    problem: &Composite<'_>,
+    Lagrangian { mut dual, mut residual, .. }: Lagrangian,
+    (own, natural): (&[f64], &[f64]),
+    frozen: &[Vec<bool>],
+    seconds: f64,
+) -> Dual {
+    let mut rooms = rooms(problem, &dual);
+    // The multiplier of an output follows the rows that read it, and must not change under a frozen block.
+    let mut is_held: Vec<bool> = residual.iter().map(|&r| r != 0.0).collect();
+    for (k, term) in problem.terms.iter().enumerate() {
+        for block in (0..term.blocks()).filter(|&block| frozen[k][block]) {
+            rooms[k][block * term.width()..][..term.width()].fill(0.0);
+            term.output(block).into_iter().for_each(|j| is_held[j] = true);
+        }
+    }
+    let absorbs = |j: usize, r: f64| absorbing_bound(problem, j, r).is_some_and(|end| end.abs() <= FAR * natural[j]);
+    let is_secure =
+        |j: usize| absorbing_bound(problem, j, residual[j]).is_some() && residual[j].abs() > SECURE * own[j];
+    let is_open = |j: usize| own[j] > 0.0 && if j < problem.variables() { !is_secure(j) } else { is_held[j] };
+    let (places, open) = places(problem.columns(), is_open);
+    let mut matrix = Csr::zero(0, open.len());
+    let moving: Vec<Vec<(usize, f64)>> =
+        rooms.into_iter().map(|room| room.into_iter().enumerate().filter(|row| row.1 > 0.0).collect()).collect();
+    problem.operators().zip(&moving).for_each(|(operator, rows)| operator.gather(rows, &places, &mut matrix));
+    for (place, &j) in open.iter().enumerate() {
+        // What a bound absorbs is its multiplier, which may change like any other.
+        if absorbs(j, residual[j]) {
+            matrix.push(place, std::mem::take(&mut residual[j]).abs());
+            matrix.end_row();
+        }
+    }
+    let (target, noise): (Vec<f64>, Vec<f64>) = open.iter().map(|&j| (-residual[j], f64::EPSILON * own[j])).unzip();
+    let mut changes = LeastChange::new(matrix, seconds).solve(&target, &noise, false).1.into_iter();
+    for (y, rows) in dual.parts_mut().zip(&moving) {
+        for (&(i, room), change) in rows.iter().zip(&mut changes) {
+            y[i] = Some(y[i] + room * change).filter(|new| new.abs() > VANISHED * y[i].abs()).unwrap_or(0.0);
+        }
+    }
+    for (matrix, y) in problem.matrices.iter().zip(&mut dual.matrices) {
+        semidefinite::clear_empty_rows(y, matrix.order, -1.0);
+    }
+    dual
+}

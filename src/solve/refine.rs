@@ -1,0 +1,219 @@
+//! Iterative refinement: audits a method's answer, and solves again around it until the audit accepts one.
+//!
+//! Each round keeps only the independent parts that are in error, moves the origin to the point, and separates columns
+//! that nearly cancel. The methods choose their units anew from that model, however huge or tiny its solution is.
+
+use super::search::{Search, Setting};
+use fenchel_core::certificate::{Audit, Candidate, Certificate, Stage};
+use fenchel_core::composite::Composite;
+use fenchel_core::driver::{Start, Workspace};
+use fenchel_core::options::first_order::StepRule;
+use fenchel_core::rewrite::Rewritten;
+use fenchel_core::{Error, Method, Options};
+use std::time::Instant;
+
+/// Each round gains four to eight digits, and the square of a rounding error has thirty-two.
+const ROUNDS: usize = 12;
+/// A point that passes in the user's units is refined for this multiple of the time expected of the first search, and
+/// these seconds more. Both count the plan's estimates, not the clock.
+const PATIENCE_RATIO: f64 = 3.0;
+const PATIENCE_SECONDS: f64 = 0.1;
+/// The linear algebra of an audit may take this share of that time, and these seconds more.
+const AUDIT_SHARE: f64 = 0.3;
+const AUDIT_SECONDS: f64 = 2e-3;
+/// A round whose method stalled has still made progress if it leaves this share of the error.
+const PROGRESS: f64 = 0.5;
+
+/// An audited point.
+#[derive(Clone)]
+struct Standing {
+    point: Candidate,
+    audit: Audit,
+    method: Method,
+}
+
+/// What a round does beyond recentring, after an earlier one showed the need.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Remedies {
+    separates_columns: bool,
+    widens_rows: bool,
+}
+
+struct Refinement<'r> {
+    problem: &'r Composite<'r>,
+    setting: Setting<'r>,
+    certificate: Certificate<'r>,
+    search: Search,
+    /// The time expected of the first search.
+    seconds: f64,
+    /// The point to go on from.
+    current: Option<Standing>,
+    /// The latest point that passes in the user's units, unless a later one has shown that it should not.
+    acceptable: Option<Standing>,
+}
+
+/// Searches for a verdict on `problem`. The best point in the result has been audited.
+pub(super) fn settle(
+    problem: &Composite<'_>,
+    options: &Options,
+    workspace: &mut Workspace,
+    warm: Option<Start>,
+    started: Instant,
+) -> Result<Search, Error> {
+    let (mut search, setting) = (Search::default(), Setting { options, started, is_last_resort: false, lens: None });
+    search.run(problem, setting, workspace, warm.clone())?;
+    let (certificate, seconds) = (Certificate::new(problem, options.chosen_tolerance()), search.seconds);
+    let mut refinement = Refinement { problem, setting, certificate, search, seconds, current: None, acceptable: None };
+    refinement.refine()?;
+    if !refinement.is_over() && refinement.acceptable.is_none() && options.chosen_method() == Method::Auto {
+        let start = refinement.current.as_ref().map(|current| &current.point);
+        let start = start.map(|point| Start { x: point.x.clone(), dual: Some(point.dual.clone()) }).or(warm);
+        refinement.search.run(problem, Setting { is_last_resort: true, ..setting }, workspace, start)?;
+        refinement.refine()?;
+    }
+    Ok(refinement.finish())
+}
+
+impl Refinement<'_> {
+    fn tolerance(&self) -> f64 {
+        self.setting.options.chosen_tolerance()
+    }
+
+    fn audit_seconds(&self) -> f64 {
+        AUDIT_SHARE * self.seconds + AUDIT_SECONDS
+    }
+
+    fn is_settled(&self) -> bool {
+        self.current.as_ref().is_some_and(|current| current.audit.strict.error() <= self.tolerance())
+    }
+
+    fn is_over(&self) -> bool {
+        let findings = &self.search.findings;
+        let has_proof = findings.infeasibility.is_some() || findings.ray.is_some();
+        self.is_settled() || has_proof || findings.is_cut_short(self.setting.options)
+    }
+
+    /// Takes the result of a search of the model as written, and refines it for as long as that helps.
+    fn refine(&mut self) -> Result<(), Error> {
+        let (converged, best) = (self.search.findings.is_solved(self.tolerance()), self.search.findings.best.take());
+        if !best.is_some_and(|best| self.adopt(best, converged, false)) {
+            return Ok(());
+        }
+        // The steps and the central path that a user asks to see are those in the user's coordinates.
+        let (newton, mut remedies) = (std::mem::take(&mut self.search.findings.details.newton), Remedies::default());
+        for _ in 0..ROUNDS {
+            if self.is_over() || self.find_curve() {
+                break;
+            }
+            let patience = (1.0 + PATIENCE_RATIO) * self.seconds + PATIENCE_SECONDS;
+            if self.acceptable.is_some() && self.search.seconds > patience {
+                break;
+            }
+            let tried = remedies;
+            if !self.round(&mut remedies)? && remedies == tried {
+                break;
+            }
+        }
+        self.search.findings.details.newton = newton;
+        Ok(())
+    }
+
+    /// Whether the current point has run away along a curve that proves the model unbounded, if it is feasible.
+    fn find_curve(&mut self) -> bool {
+        if let Some(Standing { point, audit, .. }) = &self.current {
+            let feasible = (audit.lenient.violation <= self.tolerance()).then_some(&point.x[..]);
+            self.search.findings.ray = self.certificate.prove_curve(&point.x, feasible);
+        }
+        self.search.findings.ray.is_some()
+    }
+
+    /// Solves again around the current point, and returns whether that made progress. If not, it adds to the `remedies`.
+    fn round(&mut self, remedies: &mut Remedies) -> Result<bool, Error> {
+        let Some(Standing { point, audit, .. }) = &self.current else { return Ok(false) };
+        let (tolerance, mut frame) = (self.tolerance(), Rewritten::around(self.problem, point));
+        frame.keep_parts(&audit.unsettled);
+        let shift = point.assessment.value - frame.recentre(audit.size, remedies.widens_rows);
+        let separates = (audit.is_refuted || remedies.separates_columns) && !self.problem.has_black_box();
+        if separates && !frame.separate_columns(tolerance, self.audit_seconds()) && !audit.is_refuted {
+            // Nothing would differ from the round that failed.
+            if !remedies.widens_rows {
+                return Ok(false);
+            }
+        }
+        log::debug!("solving again around a point whose audit is {:?}", audit.strict);
+        let mut options = self.setting.options.clone();
+        options.first_order.step_rule.take_if(|rule| matches!(rule, StepRule::Polyak(_)));
+        let lens = |x: &[f64], value: f64| (if x.is_empty() { Vec::new() } else { frame.point(x) }, value + shift);
+        let setting = Setting { options: &options, lens: Some(&lens), ..self.setting };
+        match self.search.run(&frame.problem, setting, &mut Workspace::default(), Some(frame.start())) {
+            Err(Error::Unsupported { .. }) => return Ok(false),
+            outcome => outcome?,
+        }
+        let (certificate, findings) = (&self.certificate, &mut self.search.findings);
+        findings.ray = findings.ray.take().and_then(|ray| certificate.prove_ray(&frame.direction(&ray)));
+        if let Some(proof) = findings.infeasibility.take() {
+            findings.infeasibility = certificate.prove_infeasible(&frame.proof(proof));
+            (remedies.widens_rows, findings.best) = (true, None);
+            return Ok(false);
+        }
+        let (converged, best) = (findings.is_solved(tolerance), findings.best.take());
+        let restored = best.map(|best| certificate.assess(&frame.point(&best.x), &frame.multipliers(best.dual)));
+        let has_progressed = restored.is_some_and(|point| self.adopt(point, converged, true));
+        remedies.separates_columns |= !has_progressed;
+        Ok(has_progressed)
+    }
+
+    /// Audits a point, whose method `converged` or stalled, and goes on from it if it is progress.
+    fn adopt(&mut self, mut point: Candidate, converged: bool, is_refined: bool) -> bool {
+        let (tolerance, stage) = (self.tolerance(), Stage { is_refined, seconds: self.audit_seconds() });
+        let audit = self.certificate.audit(&mut point, stage);
+        log::debug!("the audit finds {:?}, and leniently an error of {:.1e}", audit.strict, audit.lenient.error());
+        let new = Standing { point, audit, method: self.search.findings.method };
+        let (strict, lenient) = (new.audit.strict, new.audit.lenient);
+        if !strict.value.is_finite() {
+            return false;
+        }
+        let undercuts = |old: &Standing| {
+            let allowed = tolerance * old.audit.lenient.scale;
+            lenient.violation <= tolerance && strict.value < old.audit.lenient.value - 2.0 * allowed
+        };
+        self.acceptable.take_if(|old| undercuts(old));
+        let is_progress = self.current.as_ref().is_none_or(|old| {
+            let is_nearer = |old: f64, new: f64| new <= tolerance && old > tolerance || new < PROGRESS * old;
+            (converged && new.point.x != old.point.x)
+                || is_nearer(old.audit.strict.error(), strict.error())
+                || is_nearer(old.audit.lenient.error(), lenient.error())
+        });
+        if is_progress {
+            if lenient.error() <= tolerance && strict.error() > tolerance {
+                self.acceptable = Some(new.clone());
+            }
+            self.current = Some(new);
+        }
+        is_progress
+    }
+
+    /// The search, with the point that stands.
+    fn finish(mut self) -> Search {
+        let has_proof = self.search.findings.infeasibility.is_some() || self.search.findings.ray.is_some();
+        let (seconds, mut standing) = (self.audit_seconds(), None);
+        if !self.is_settled() && !has_proof {
+            standing = self.acceptable.take();
+            if let Some(Standing { point, audit, .. }) = &mut standing {
+                log::debug!("no length of the model's own was resolved, so the point is judged in the user's units");
+                point.assessment = audit.lenient;
+            }
+        }
+        if let Some(Standing { mut point, method, .. }) = standing.or(self.current) {
+            let is_wanted = point.assessment.error() <= self.setting.options.chosen_tolerance()
+                || self.setting.options.is_best_effort();
+            if is_wanted && !point.assessment.bound.is_finite() && !self.problem.has_black_box() {
+                point.assessment.bound =
+                    self.certificate.exact_bound(&point.dual, seconds).unwrap_or(f64::NEG_INFINITY);
+            }
+            (self.search.findings.best, self.search.findings.method) = (Some(point), method);
+        }
+        self.search.seconds = self.seconds;
+        self.search
+    }
+}
