@@ -5,7 +5,7 @@
 
 use super::search::{Search, Setting};
 use fenchel_core::certificate::{Audit, Candidate, Certificate, Stage};
-use fenchel_core::composite::Composite;
+use fenchel_core::composite::{Composite, Dual};
 use fenchel_core::driver::{Start, Workspace};
 use fenchel_core::options::first_order::StepRule;
 use fenchel_core::rewrite::Rewritten;
@@ -21,6 +21,15 @@ const PATIENCE_SECONDS: f64 = 0.1;
 /// The linear algebra of an audit may take this share of that time, and these seconds more.
 const AUDIT_SHARE: f64 = 0.3;
 const AUDIT_SECONDS: f64 = 2e-3;
+/// A round aims at this share of the error that the audit allows, but not below this share of the tolerance.
+const AIM: f64 = 0.1;
+const FINEST: f64 = 1e-5;
+/// Data that were computed may be off by this share through rounding alone. A conflict that is no larger, and is also
+/// within the tolerance in the user's units, is none.
+const ACCUMULATED: f64 = 1e-12;
+/// The room in each row grows by this factor, up to what the audit allows for rounding.
+const WIDENING: f64 = 4.0;
+const MOST_ROOM: f64 = 16.0 * f64::EPSILON;
 /// A round whose method stalled has still made progress if it leaves this share of the error.
 const PROGRESS: f64 = 0.5;
 
@@ -35,8 +44,10 @@ struct Standing {
 /// What a round does beyond recentring, after an earlier one showed the need.
 #[derive(Clone, Copy, Default, PartialEq)]
 struct Remedies {
-    separates_columns: bool,
-    widens_rows: bool,
+    /// The last round made no progress, so another is worth it only in a better basis.
+    is_stuck: bool,
+    /// How much each row is widened, after rounds have found conflicts that are only the rounding of the data.
+    room: f64,
 }
 
 struct Refinement<'r> {
@@ -99,6 +110,9 @@ impl Refinement<'_> {
         if !best.is_some_and(|best| self.adopt(best, converged, false)) {
             return Ok(());
         }
+        if !self.is_over() {
+            self.try_origin();
+        }
         // The steps and the central path that a user asks to see are those in the user's coordinates.
         let (newton, mut remedies) = (std::mem::take(&mut self.search.findings.details.newton), Remedies::default());
         for _ in 0..ROUNDS {
@@ -110,12 +124,28 @@ impl Refinement<'_> {
                 break;
             }
             let tried = remedies;
-            if !self.round(&mut remedies)? && remedies == tried {
+            let has_progressed = self.round(&mut remedies)?;
+            // A method that runs out of patience in the new coordinates too would only do so again.
+            if (!has_progressed && remedies == tried) || self.search.findings.limit.is_some() {
                 break;
             }
         }
         self.search.findings.details.newton = newton;
         Ok(())
+    }
+
+    /// Tries the origin for the parts in error. If they are at rest there, no number of rounds would quite reach it.
+    fn try_origin(&mut self) {
+        let Some(Standing { point, audit, .. }) = self.current.as_ref().filter(|_| !self.problem.has_black_box()) else {
+            return;
+        };
+        let mut frame = Rewritten::around(self.problem, point);
+        frame.keep_parts(&audit.unsettled);
+        let (x, dual) = (vec![0.0; frame.problem.variables()], Dual::zero(&frame.problem));
+        let origin = self.certificate.assess(&frame.point(&x), &frame.multipliers(dual));
+        if origin.assessment.error() <= self.tolerance() && origin.assessment.value <= point.assessment.value {
+            self.adopt(origin, false, false);
+        }
     }
 
     /// Whether the current point has run away along a curve that proves the model unbounded, if it is feasible.
@@ -132,34 +162,45 @@ impl Refinement<'_> {
         let Some(Standing { point, audit, .. }) = &self.current else { return Ok(false) };
         let (tolerance, mut frame) = (self.tolerance(), Rewritten::around(self.problem, point));
         frame.keep_parts(&audit.unsettled);
-        let shift = point.assessment.value - frame.recentre(audit.size, remedies.widens_rows);
-        let separates = (audit.is_refuted || remedies.separates_columns) && !self.problem.has_black_box();
-        if separates && !frame.separate_columns(tolerance, self.audit_seconds()) && !audit.is_refuted {
-            // Nothing would differ from the round that failed.
-            if !remedies.widens_rows {
-                return Ok(false);
-            }
+        let shift = point.assessment.value - frame.recentre(audit.size, remedies.room);
+        let separates = (audit.is_refuted || remedies.is_stuck) && !self.problem.has_black_box();
+        let is_separated = separates && frame.separate_columns(tolerance, self.audit_seconds());
+        if remedies.is_stuck && !is_separated {
+            return Ok(false);
         }
-        log::debug!("solving again around a point whose audit is {:?}", audit.strict);
-        let mut options = self.setting.options.clone();
+        let ((origin, dual), mut options) = (frame.centre().clone(), self.setting.options.clone());
+        // What recentring has not magnified, such as the error beside a large curved term, takes a finer tolerance.
+        let screened = Certificate::new(&frame.problem, 0.0).assess(&origin, &dual).assessment.error();
+        let finer = (screened * AIM * tolerance / audit.strict.error()).clamp(FINEST * tolerance, tolerance);
+        if finer < tolerance {
+            options = options.tolerance(finer);
+        }
+        log::debug!("solving again to {finer:.1e} around a point whose audit is {:?}", audit.strict);
         options.first_order.step_rule.take_if(|rule| matches!(rule, StepRule::Polyak(_)));
         let lens = |x: &[f64], value: f64| (if x.is_empty() { Vec::new() } else { frame.point(x) }, value + shift);
         let setting = Setting { options: &options, lens: Some(&lens), ..self.setting };
-        match self.search.run(&frame.problem, setting, &mut Workspace::default(), Some(frame.start())) {
+        match self.search.run(
+            &frame.problem,
+            setting,
+            &mut Workspace::default(),
+            Some(Start { x: origin, dual: Some(dual) }),
+        ) {
             Err(Error::Unsupported { .. }) => return Ok(false),
             outcome => outcome?,
         }
         let (certificate, findings) = (&self.certificate, &mut self.search.findings);
         findings.ray = findings.ray.take().and_then(|ray| certificate.prove_ray(&frame.direction(&ray)));
         if let Some(proof) = findings.infeasibility.take() {
-            findings.infeasibility = certificate.prove_infeasible(&frame.proof(proof));
-            (remedies.widens_rows, findings.best) = (true, None);
+            let is_real = |proof: &Dual| self.acceptable.is_none() || certificate.severity(proof) > ACCUMULATED;
+            findings.infeasibility = certificate.prove_infeasible(&frame.proof(proof)).filter(is_real);
+            let room = (WIDENING * remedies.room).clamp(f64::EPSILON, MOST_ROOM);
+            (*remedies, findings.best) = (Remedies { is_stuck: false, room }, None);
             return Ok(false);
         }
-        let (converged, best) = (findings.is_solved(tolerance), findings.best.take());
+        let (converged, best) = (findings.is_solved(finer) && (screened > finer || is_separated), findings.best.take());
         let restored = best.map(|best| certificate.assess(&frame.point(&best.x), &frame.multipliers(best.dual)));
         let has_progressed = restored.is_some_and(|point| self.adopt(point, converged, true));
-        remedies.separates_columns |= !has_progressed;
+        remedies.is_stuck = !has_progressed;
         Ok(has_progressed)
     }
 

@@ -1,6 +1,7 @@
 //! Answers that can be trusted: scaling, presolve, verdicts, parameters, limits, bad data and threads.
 
 mod bad_data;
+mod invariance;
 mod limits;
 mod parameters;
 mod plan;

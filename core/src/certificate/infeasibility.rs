@@ -60,11 +60,17 @@ impl Certificate<'_> {
         if !self.is_all_exact(lagrangian, own) {
             return false;
         }
-        // Far from the origin, the change of the coefficients that was allowed for moves the constants as much.
-        let shares = lagrangian.residual.iter().zip(own).map(|(r, own)| r.abs() / own);
-        let change = shares.filter(|&share| share <= ROUNDING).fold(f64::EPSILON, f64::max);
+        // Far from the origin, the change of the coefficients that is allowed for moves the constants as much.
         let Margin { value, size } = self.margin(lagrangian, own, ROUNDING);
-        value > 2.0 * change * size
+        value > ROUNDING * size
+    }
+
+    /// The share of their terms by which the constants of a proof conflict.
+    pub fn severity(&self, proof: &Dual) -> f64 {
+        Lagrangian::new(self.problem, proof, 0.0).map_or(0.0, |lagrangian| {
+            let margin = self.margin(&lagrangian, &lagrangian.term_sizes(self.problem, 0.0), ROUNDING);
+            margin.value / margin.size
+        })
     }
 
     /// The margin, where an entry of the gradient within this share of its `own` terms counts as zero.

@@ -6,7 +6,7 @@
 use super::lagrangian::Lagrangian;
 use super::semidefinite::indefiniteness;
 use super::state::{Scatter, State};
-use super::{Assessment, Candidate, Certificate, Evidence, magnitudes, reach, relative, worse};
+use super::{Assessment, Candidate, Certificate, Evidence, ROUNDING, magnitudes, reach, relative, worse};
 use crate::composite::{Dual, Target};
 use crate::opaque::{Testimony, certificate as opaque};
 use crate::operator::Operator;
@@ -191,9 +191,11 @@ impl Trial<'_, '_> {
             // Below 1 the floor is in place already, and above it only cancellation among huge terms raises it.
             assessment.scale = assessment.scale.max(ROUNDING_SHARE * self.objective_terms());
         }
-        if !self.testimony.is_empty() {
+        let constant = self.certificate.problem.constant;
+        if !self.testimony.is_empty() && constant != 0.0 {
             // The audit cannot measure a black box's gap again, so here a constant must not loosen it.
-            assessment.scale = assessment.scale.min((value - self.certificate.problem.constant).abs().max(1.0));
+            let rounding = ROUNDING * constant.abs() / self.certificate.tolerance;
+            assessment.scale = assessment.scale.min((value - constant).abs().max(self.value_floor()).max(rounding));
         }
         assessment.bound = value - (slack + at_bounds.max(at_far_bounds) + violated.sum + drift.size());
         assessment.gap = worse(relative(gap, assessment.scale), 0.0);

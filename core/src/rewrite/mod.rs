@@ -10,7 +10,6 @@ pub(crate) use restriction::Member;
 
 use crate::certificate::Candidate;
 use crate::composite::{Composite, Dual};
-use crate::driver::Start;
 
 /// The way between a model and a rewritten one.
 trait Rewrite: Send + Sync {
@@ -48,9 +47,9 @@ impl<'a> Rewritten<'a> {
         Self { problem: problem.clone(), centre: (point.x.clone(), point.dual.clone()), steps: Vec::new() }
     }
 
-    /// The point that it was rewritten around, as a start.
-    pub fn start(&self) -> Start {
-        Start { x: self.centre.0.clone(), dual: Some(self.centre.1.clone()) }
+    /// The point and the multipliers that it was rewritten around, in its own terms.
+    pub fn centre(&self) -> &(Vec<f64>, Dual) {
+        &self.centre
     }
 
     /// A point of the rewritten model, as one of the model.

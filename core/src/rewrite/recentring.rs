@@ -28,9 +28,9 @@ impl Rewrite for Recentring {
 
 impl Rewritten<'_> {
     /// Moves the origin to the point, and gives the objective the constant that leaves it of this `size` there.
-    /// Returns its value there. With `has_room`, each row is widened by the rounding of its terms, since data that are
+    /// Returns its value there. Each row is widened by this `room`, as a share of its terms, since data that are
     /// consistent only to rounding conflict in plain sight once that is magnified.
-    pub fn recentre(&mut self, size: f64, has_room: bool) -> f64 {
+    pub fn recentre(&mut self, size: f64, room: f64) -> f64 {
         let (problem, zeros) = (&mut self.problem, vec![0.0; self.centre.0.len()]);
         let centre = std::mem::replace(&mut self.centre.0, zeros);
         let mut columns = centre.clone();
@@ -43,7 +43,7 @@ impl Rewritten<'_> {
         let rows = &mut problem.rows;
         let (values, terms) = (rows.operator.accurate_product(&columns), reach(&rows.operator, &columns));
         for (i, (value, terms)) in values.into_iter().zip(terms).enumerate() {
-            let room = if has_room { f64::EPSILON * terms } else { 0.0 };
+            let room = room * terms;
             (rows.lower[i], rows.upper[i]) = (-value.above(rows.lower[i]) - room, -value.above(rows.upper[i]) + room);
         }
         axpy(&mut problem.lower, -1.0, &centre);

@@ -58,9 +58,16 @@ pub fn not_converged(problem: &Composite<'_>, findings: &Findings, methods: &[Me
                 "; the best point has a relative gap of {gap:.1e} and a violation of {violation:.1e}, \
                  and the tolerance is {tolerance:.1e}"
             );
-            if let Some(name) = remote_variable(problem, &best.x) {
+            let certificate = Certificate::new(problem, tolerance);
+            if let Some(name) = certificate.unrepresentable(best).and_then(|j| variable_name(problem, j)) {
+                message += &format!("; the terms in `{name}` cancel in more digits than an `f64` has to spare");
+                advice.insert(0, format!("centring and scaling `{name}` and the data that multiply it"));
+            } else if let Some(name) = remote_variable(problem, &certificate, &best.x) {
                 message += &format!("; `{name}` has grown very large, so the optimum may not be attained");
                 advice.push(format!("a bound on `{name}`"));
+            } else if status == Status::Stalled && violation > tolerance {
+                message += "; the constraints could be neither met nor shown to conflict";
+                advice[0] = "a little more room in the constraints".into();
             }
             if error < 0.1 {
                 advice.push(format!("a `tolerance` of {:e}", 10f64.powf(error.log10().ceil())));
@@ -74,8 +81,11 @@ pub fn not_converged(problem: &Composite<'_>, findings: &Findings, methods: &[Me
     Error::NotConverged { message: format!("{message}. Try {}.", advice.join(", or ")), gap, violation }
 }
 
-fn remote_variable(problem: &Composite<'_>, x: &[f64]) -> Option<&'static str> {
-    let sizes = Certificate::new(problem, 0.0).natural_sizes(&[]);
-    let mut variables = problem.origin.variables.iter();
-    variables.find(|variable| variable.columns.clone().any(|j| x[j].abs() > REMOTE * sizes[j])).map(|v| v.name)
+fn variable_name(problem: &Composite<'_>, column: usize) -> Option<&'static str> {
+    problem.origin.variables.iter().find(|variable| variable.columns.contains(&column)).map(|variable| variable.name)
+}
+
+fn remote_variable(problem: &Composite<'_>, certificate: &Certificate<'_>, x: &[f64]) -> Option<&'static str> {
+    let sizes = certificate.natural_sizes(&[]);
+    (0..x.len()).filter(|&j| x[j].abs() > REMOTE * sizes[j]).find_map(|j| variable_name(problem, j))
 }

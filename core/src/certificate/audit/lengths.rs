@@ -13,7 +13,7 @@ use crate::composite::{Composite, Parts};
 /// run away would have an excuse for every error.
 const MOST_GROWTH: f64 = 1e10;
 /// Rounding the point and the constant moves a row by this share of its terms.
-const RESOLUTION: f64 = 2.0 * f64::EPSILON;
+pub(super) const RESOLUTION: f64 = 2.0 * f64::EPSILON;
 
 /// The kinds of row that each give a length. The least of them counts, since one kind may be far away altogether.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -83,7 +83,7 @@ impl Lengths {
         Self { columns, rows, extents }
     }
 
-    /// How far rounding may move each row of operator k, whose `constants` these are.
+    /// How far rounding may move each row of operator k, if the point's terms count up to this `growth`.
     pub fn rounding(&self, sheet: &Sheet<'_, '_>, k: usize, growth: Option<f64>) -> Vec<f64> {
         let (problem, growth) = (sheet.problem, growth.unwrap_or(MOST_GROWTH));
         let (Some(operator), Some(offset)) = (problem.operators().nth(k), problem.offsets().nth(k)) else {
@@ -129,6 +129,14 @@ fn families(sheet: &Sheet<'_, '_>, parts: &Parts, relative: &[f64], spans: &[Vec
                 let constant = if offset.is_empty() { sheet.state.nearer_end(problem, i).abs() / span } else { 0.0 };
                 slacks.extend((constant > 0.0).then_some((number, Witness::Constant, constant)));
             }
+        }
+    }
+    // A variable that a row sets against a nested term is as long as that term is.
+    let outputs = sheet.output_sizes();
+    for (k, operator) in problem.operators().enumerate().filter(|_| problem.columns() > problem.variables()) {
+        for (i, j, a) in operator.sparse.entries().filter(|&(i, j, _)| j >= problem.variables() && spans[k][i] > 0.0) {
+            let family = &mut families[parts.of_row[k][i] as usize];
+            family.longest = family.longest.max(a.abs() * outputs[j] / spans[k][i]);
         }
     }
     let counts = [Witness::Argument, Witness::Constraint].map(|witness| read_columns(problem, parts, witness));

@@ -7,19 +7,20 @@
 
 mod gap;
 mod lengths;
+mod violation;
 mod weak;
 
 use super::lagrangian::Lagrangian;
 use super::state::State;
-use super::{Assessment, Candidate, Certificate, Evidence, ROUNDING, magnitudes, relative, semidefinite, worse};
+use super::{Assessment, Candidate, Certificate, Evidence, ROUNDING, magnitudes, relative, worse};
 use crate::composite::{Composite, Parts, Term};
-use fenchel_linalg::vector::{norm_inf, sum_pairs};
+use fenchel_linalg::vector::sum_pairs;
 use gap::Account;
 use lengths::Lengths;
 use std::cell::OnceCell;
 
-/// A row's own terms are ordinarily within this multiple of its length, which is a median.
-const ROW_GRACE: f64 = 30.0;
+/// A variable is ordinarily within this multiple of its length, which is a median.
+const COLUMN_GRACE: f64 = 10.0;
 /// A part may have this multiple of its share of the gap.
 const PART_GRACE: f64 = 3.0;
 /// Plain arithmetic will do while its rounding is below this share of the gap that is allowed.
@@ -103,6 +104,14 @@ impl Certificate<'_> {
         candidate.assessment = audit.strict;
         audit
     }
+
+    /// The variable whose terms are largest, if rounding the point would move its value by more than the tolerance.
+    pub(crate) fn unrepresentable(&self, point: &Candidate) -> Option<usize> {
+        let own = Lagrangian::new(self.problem, &point.dual, 1.0)?.term_sizes(self.problem, 1.0);
+        let terms = |j: usize| own[j] * point.x[j].abs();
+        let largest = (0..point.x.len()).max_by(|&a, &b| terms(a).total_cmp(&terms(b)))?;
+        (f64::EPSILON * terms(largest) > self.tolerance * point.assessment.scale).then_some(largest)
+    }
 }
 
 impl<'s, 'a> Sheet<'s, 'a> {
@@ -119,6 +128,17 @@ impl<'s, 'a> Sheet<'s, 'a> {
 
     fn lengths(&self) -> &Lengths {
         self.lengths.get_or_init(|| Lengths::new(self))
+    }
+
+    /// The size of each output, from the slacks of its own term.
+    fn output_sizes(&self) -> Vec<f64> {
+        let mut sizes = vec![0.0; self.problem.columns()];
+        for (k, term) in self.problem.terms.iter().enumerate() {
+            for (block, j) in (0..term.blocks()).filter_map(|block| Some((block, term.output(block)?))) {
+                sizes[j] += self.output_length(k, block, &self.slacks[k]);
+            }
+        }
+        sizes
     }
 
     /// What one block adds to the length of its output, given the lengths of the term's `rows`.
@@ -176,44 +196,6 @@ impl<'s, 'a> Sheet<'s, 'a> {
         terms.iter().zip(accounts).any(|(terms, part)| part.has_objective && f64::EPSILON * terms > allowed(part.size))
     }
 
-    fn judge_violations(&self, Errors { violation, is_unsettled, .. }: &mut Errors) {
-        let (problem, tolerance, terms) = (self.problem, self.certificate.tolerance, self.problem.terms.len());
-        // Strictly a row is also held to the user's unit, since every slack may be far while a conflict is near.
-        let sizes = |k: usize, width: usize| -> Vec<[f64; 2]> {
-            let (lengths, rounding) = (&self.lengths().rows[k], self.lengths().rounding(self, k, None));
-            let blocks = lengths.chunks_exact(width).zip(rounding.chunks_exact(width));
-            let sizes = blocks.map(|(lengths, rounding)| (norm_inf(lengths), norm_inf(rounding) / tolerance));
-            sizes.map(|(length, least)| [length.min(1.0), length.max(1.0)].map(|l| ROW_GRACE * l + least)).collect()
-        };
-        let excesses: Vec<f64> = (0..problem.rows.count()).map(|i| self.state.excess(problem, i)).collect();
-        let domains = self.state.moves.iter().map(|(k, moved)| (*k, problem.terms[*k].width(), moved));
-        for (k, width, excesses) in domains.chain([(terms, 1, &excesses)]).filter(|(.., all)| norm_inf(all) > 0.0) {
-            for (i, (excess, sizes)) in excesses.chunks_exact(width).zip(sizes(k, width)).enumerate() {
-                let (part, excess) =
-                    (self.parts.of_row[k][i * width], excess.iter().fold(0.0f64, |m, e| m.max(e.abs())));
-                Errors::note(
-                    violation,
-                    &mut is_unsettled[part as usize],
-                    sizes.map(|s| relative(excess, s)),
-                    tolerance,
-                );
-            }
-        }
-        for (k, (matrix, entries)) in (terms + 1..).zip(problem.matrices.iter().zip(&self.state.matrices)) {
-            if !semidefinite::is_semidefinite(entries, matrix.order, 1.0) {
-                let sizes = sizes(k, 1);
-                let error = |j: usize| {
-                    let size = |i: usize| sizes[i][j].max(entries[i]).max(f64::MIN_POSITIVE.sqrt());
-                    let diagonal: Vec<f64> = (0..entries.len()).step_by(matrix.order + 1).map(size).collect();
-                    semidefinite::indefiniteness(&semidefinite::in_units(entries, &diagonal), matrix.order)
-                };
-                let strict = error(0);
-                let errors = [strict, if strict <= tolerance { strict } else { error(1) }];
-                Errors::note(violation, &mut is_unsettled[self.parts.of_row[k][0] as usize], errors, tolerance);
-            }
-        }
-    }
-
     /// Measures each part's gap and residual, given the accounts of its `terms`, and returns the whole accounts.
     fn judge_gaps(
         &self,
@@ -244,7 +226,7 @@ impl<'s, 'a> Sheet<'s, 'a> {
             let (lengths, v) = (self.lengths(), &self.state.point.columns);
             accounts = terms;
             for (j, c) in self.problem.linear.iter().enumerate().take(self.problem.variables()) {
-                let way = v[j].abs().clamp(lengths.columns[j], ROW_GRACE / PART_GRACE * lengths.columns[j]);
+                let way = v[j].abs().clamp(lengths.columns[j], COLUMN_GRACE * lengths.columns[j]);
                 accounts[self.parts.of_column[j] as usize].size += c.abs() * way;
             }
             let distances = self.distances(lengths);
