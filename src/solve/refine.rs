@@ -136,7 +136,8 @@ impl Refinement<'_> {
 
     /// Tries the origin for the parts in error. If they are at rest there, no number of rounds would quite reach it.
     fn try_origin(&mut self) {
-        let Some(Standing { point, audit, .. }) = self.current.as_ref().filter(|_| !self.problem.has_black_box()) else {
+        let Some(Standing { point, audit, .. }) = self.current.as_ref().filter(|_| !self.problem.has_black_box())
+        else {
             return;
         };
         let mut frame = Rewritten::around(self.problem, point);

@@ -230,7 +230,11 @@ fn every_method_keeps_its_verdict_or_declines() {
             Method::Smoothing | Method::ProximalPoint => 1e-4,
             _ => 1e-5,
         };
-        let options = Options::new().method(method).tolerance(tolerance).iteration_limit(if method == Method::ProximalPoint { 30 } else { 3000 }).time_limit(std::time::Duration::from_millis(300));
+        let options = Options::new()
+            .method(method)
+            .tolerance(tolerance)
+            .iteration_limit(if method == Method::ProximalPoint { 30 } else { 3000 })
+            .time_limit(std::time::Duration::from_millis(300));
         let (declined, count) = declines(0..200, &options, tolerance);
         println!("{method}: {declined} of {count}");
     }

@@ -88,7 +88,8 @@ impl Findings {
     /// Whether the solve met a limit of the user's, after which no other method may run.
     pub fn is_cut_short(&self, options: &Options) -> bool {
         let has_horizon = options.method == Method::FixedSmoothing && options.first_order.horizon.is_some();
-        has_horizon || self.limit.is_some_and(|limit| limit != Status::IterationLimit || options.iteration_limit.is_some())
+        has_horizon
+            || self.limit.is_some_and(|limit| limit != Status::IterationLimit || options.iteration_limit.is_some())
     }
 
     /// The best point, as a start for another method.

@@ -1,143 +1,129 @@
-//! The gap of each independent part of the model, and the size that it is measured against.
+//! The gap and the residual of each independent part of the model, measured against that part's own size.
 
-use super::Sheet;
-use super::lengths::Lengths;
-use crate::certificate::state::Scatter;
-use crate::certificate::{ROUNDING, magnitudes};
-use crate::composite::Target;
-use fenchel_linalg::vector::{axpy, dot, sum_pairs};
+use super::accounts::Account;
+use super::lengths::RESOLUTION;
+use super::{Assessment, Audit, Errors, Sheet, Stage, weak};
+use crate::certificate::relative;
 
-/// A bound this many times further away than the solution may be counts as absent.
-const FAR: f64 = 1e3;
-/// The point's own terms excuse a gap up to this multiple of what the data suggest. A point that needs more, such as a
-/// polynomial whose coefficients cancel to the last digit, cannot be written in `f64`.
-const EXCUSED_GROWTH: f64 = 1e3;
+/// A part may have this multiple of its share of the gap.
+const PART_GRACE: f64 = 3.0;
+/// A variable is ordinarily within this multiple of its length, which is a median.
+const COLUMN_GRACE: f64 = 10.0;
+/// Leniently, rows are resolved to this share of their terms: a little beyond single precision.
+const COARSE: f64 = 1e-8;
+/// A hidden gap is looked for down to this share of what is allowed, since the bound must cover it.
+const NOTICED: f64 = 1e-2;
+/// The search for it follows one line, and the solution lies a little off that.
+const SAFETY: f64 = 2.0;
 
-/// The account of one part.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Account {
-    /// The Fenchel–Young gaps and the complementarity, which cannot be negative.
-    pub slack: f64,
-    /// What violations gain, and the residual times the distance to the solution. Both have either sign.
-    pub violated: Scatter,
-    pub drift: Scatter,
-    /// The drift if none of it cancelled, and with the bounds that are far away.
-    pub worst_drift: f64,
-    /// The magnitudes of its terms, which no origin and no constant changes.
-    pub size: f64,
-    /// The gap that rounding accounts for.
-    pub excuse: f64,
-    pub has_objective: bool,
+/// What gaps are measured against, strictly and leniently.
+struct Yardstick {
+    tolerance: f64,
+    /// The size of the value, which no part's may pass.
+    whole: [f64; 2],
+    /// The user's unit, or less in a model of small numbers.
+    unit: f64,
 }
 
-impl Account {
-    pub fn gap(&self) -> f64 {
-        self.slack + self.violated.size() + self.drift.size()
+impl Yardstick {
+    /// The size of a part, without what rounding excuses.
+    fn bare(&self, account: &Account) -> [f64; 2] {
+        let size = PART_GRACE * account.size;
+        let lenient = (size + account.coarse_excuse / self.tolerance).min(size.max(self.unit));
+        [size.min(self.whole[0]), lenient.min(self.whole[1])]
     }
+
+    fn sizes(&self, account: &Account) -> [f64; 2] {
+        self.bare(account).map(|size| size + account.excuse / self.tolerance)
+    }
+}
+
+/// The parts whose gap matters. Without an objective every feasible point is optimal, and part 0 has no variable.
+fn with_objective(accounts: &[Account]) -> impl Iterator<Item = (usize, &Account)> {
+    accounts.iter().enumerate().skip(1).filter(|(_, account)| account.has_objective)
 }
 
 impl Sheet<'_, '_> {
-    /// The accounts of the terms and the constraints.
-    pub(super) fn accounts(&self) -> Vec<Account> {
-        let (problem, state, dual) = (self.problem, self.state, &self.lagrangian.dual);
-        let (mut accounts, of_row) = (vec![Account::default(); self.parts.count], &self.parts.of_row);
-        for (k, term) in problem.terms.iter().enumerate() {
-            for block in 0..term.blocks() {
-                let (span, conjugate) = (term.span(block), self.lagrangian.conjugates[k][block]);
-                let (account, y) = (&mut accounts[of_row[k][span.start] as usize], &dual.terms[k][span.clone()]);
-                let value = self.lagrangian.multipliers[k][block] * state.point.values[k][block];
-                account.slack += (value + conjugate - dot(y, &state.point.arguments[k][span.clone()])).abs();
-                account.excuse += ROUNDING * (value.abs() + conjugate.abs());
-                let change: f64 = y.iter().zip(&self.slacks[k][span]).map(|(y, slack)| y.abs() * slack).sum();
-                account.size += if self.is_level[k][block] { change } else { change.max(value.abs()) };
-                account.has_objective |= term.target == Target::Objective && term.weights[block] > 0.0;
-            }
+    /// Measures each part's gap and residual, given the accounts of its `terms`, and returns the whole accounts.
+    pub(super) fn judge_gaps(
+        &self,
+        terms: Vec<Account>,
+        screen: Assessment,
+        stage: Stage,
+        errors: &mut Errors,
+        audit: &mut Audit,
+    ) -> Vec<Account> {
+        let (tolerance, unit) = (self.certificate.tolerance, screen.scale.min(1.0));
+        let yardstick = Yardstick { tolerance, whole: [screen.value.abs().max(unit), screen.scale], unit };
+        let mut accounts = terms.clone();
+        self.enter_residual(&mut accounts, None);
+        // Most points pass on the sizes of the terms alone, which spares the lengths.
+        let passes = |(_, account): (usize, &Account)| {
+            account.gap().max(screen.residual * screen.scale) <= tolerance * yardstick.sizes(account)[0]
+        };
+        if with_objective(&accounts).all(passes) {
+            errors.residual = [screen.residual; 2];
+        } else {
+            accounts = terms;
+            self.judge_residual(&mut accounts, &yardstick, stage, errors);
         }
-        for (k, moved) in &state.moves {
-            let entries = dual.terms[*k].iter().zip(moved).zip(&of_row[*k]);
-            entries.for_each(|((y, moved), &part)| accounts[part as usize].violated.add(y * moved));
+        audit.is_refuted = self.enter_hidden_gap(&mut accounts, &yardstick, stage.seconds);
+        let (mut gap, mut excuse) = (0.0, 0.0);
+        for (part, account) in with_objective(&accounts) {
+            let found = yardstick.sizes(account).map(|size| relative(account.gap(), size));
+            Errors::note(&mut errors.gap, &mut errors.is_unsettled[part], found, tolerance);
+            (gap, excuse) = (gap + account.gap(), excuse + account.excuse);
         }
-        let (k, rows) = (problem.terms.len(), &problem.rows);
-        for (i, &y) in dual.rows.iter().enumerate().filter(|(_, y)| **y != 0.0) {
-            let (account, gap) = (&mut accounts[of_row[k][i] as usize], state.complementarity(problem, i, y));
-            if gap > 0.0 && rows.lower[i] < rows.upper[i] { account.slack += gap } else { account.violated.add(gap) }
-        }
-        for ((y, entries), of_row) in dual.matrices.iter().zip(&state.matrices).zip(&of_row[k + 1..]) {
-            let (account, gap) = (&mut accounts[of_row[0] as usize], -dot(y, entries));
-            if gap > 0.0 {
-                account.slack += gap
-            } else {
-                account.violated.add(gap)
-            }
-            account.size += sum_pairs(y, entries, |y, entry| (y * entry).abs());
-        }
-        let costs = problem.linear.iter().zip(&self.parts.of_column);
-        costs.for_each(|(&c, &part)| accounts[part as usize].has_objective |= c != 0.0);
+        let found = yardstick.whole.map(|size| relative(gap, size + excuse / tolerance));
+        Errors::note(&mut errors.gap, &mut false, found, tolerance);
+        let is_general = errors.is_general();
+        let unsettled = accounts.iter().zip(&errors.is_unsettled).filter(|part| is_general || *part.1);
+        audit.size = unsettled.map(|(account, _)| account.size).sum::<f64>().min(yardstick.whole[0]);
         accounts
     }
 
-    /// How far each variable may still be from the solution: its length, or the slack of the rows that hold it.
-    pub(super) fn distances(&self, lengths: &Lengths) -> Vec<f64> {
-        let mut held = vec![0.0; self.problem.columns()];
-        for ((operator, y), slacks) in self.problem.operators().zip(self.lagrangian.dual.parts()).zip(&self.slacks) {
-            let work = |(y, slack): (&f64, &f64)| if *y == 0.0 { 0.0 } else { y.abs() * slack };
-            operator.add_transposed_pattern_product(&mut held, &y.iter().zip(slacks).map(work).collect::<Vec<_>>());
+    /// Completes the accounts with what follows from the lengths, and measures each entry of the residual.
+    fn judge_residual(&self, accounts: &mut [Account], yardstick: &Yardstick, stage: Stage, errors: &mut Errors) {
+        let (lengths, v, distances) = (&self.lengths().columns, &self.state.point.columns, self.distances());
+        for (j, c) in self.problem.linear.iter().enumerate().take(self.problem.variables()) {
+            let way = v[j].abs().min(COLUMN_GRACE * lengths[j]).max(lengths[j]);
+            accounts[self.parts.of_column[j] as usize].size += c.abs() * way;
         }
-        let distance = |j: usize| match self.own[j] - self.problem.linear[j].abs() {
-            force if force > ROUNDING * self.own[j] => lengths.columns[j].max(held[j] / force),
-            _ => f64::INFINITY,
+        let rest = self.enter_residual(accounts, Some(&distances));
+        // Until it has been recentred, a point can gain more than its own rounding loses.
+        let (fine, coarse) = (self.rounding_errors(1.0, stage.is_refined), self.rounding_errors(COARSE / RESOLUTION, true));
+        for (part, account) in accounts.iter_mut().enumerate() {
+            (account.excuse, account.coarse_excuse) = (account.excuse + fine.0[part], coarse.0[part]);
+        }
+        for (j, part) in self.parts.of_column.iter().map(|&part| part as usize).enumerate() {
+            if accounts[part].has_objective {
+                // Where its own terms vanish, an entry is measured by what it would do to the value.
+                let sizes = yardstick.bare(&accounts[part]).map(|size| self.own[j].max(size / distances[j]));
+                let found = sizes.map(|size| relative((rest[j].abs() - fine.1[j]).max(0.0), size));
+                Errors::note(&mut errors.residual, &mut errors.is_unsettled[part], found, yardstick.tolerance);
+            }
+        }
+    }
+
+    /// Enters what the part with the most to hide gains along a weak direction, and returns whether that refutes the
+    /// point.
+    fn enter_hidden_gap(&self, accounts: &mut [Account], yardstick: &Yardstick, seconds: f64) -> bool {
+        let (problem, tolerance) = (self.problem, yardstick.tolerance);
+        let Some(mut u) = weak::direction(problem, self.lagrangian, &self.own, (tolerance, seconds)) else {
+            return false;
         };
-        (0..held.len()).map(distance).collect()
-    }
-
-    /// Enters the residual, as the bounds absorb it or as it drifts over these `distances`, and returns the entries
-    /// that no bound absorbs. Without distances, each variable may be as far from the solution as from the origin.
-    pub(super) fn enter_residual(&self, accounts: &mut [Account], distances: Option<&[f64]>) -> Vec<f64> {
-        let (problem, v, mut rest) = (self.problem, &self.state.point.columns, self.lagrangian.residual.clone());
-        for (j, r) in rest.iter_mut().enumerate().filter(|(_, r)| **r != 0.0) {
-            let account = &mut accounts[self.parts.of_column[j] as usize];
-            let bound = crate::certificate::polish::absorbing_bound(problem, j, *r);
-            let to_bound = bound.map_or(f64::INFINITY, |bound| (v[j] - bound).abs());
-            let distance = distances.map_or(f64::INFINITY, |distances| distances[j]);
-            let reach = if r.abs() > self.certificate.tolerance * self.own[j] { FAR * distance } else { distance };
-            if to_bound.is_finite() && to_bound <= reach {
-                account.slack += to_bound * std::mem::take(r).abs();
-            } else {
-                let way = v[j].abs().min(distance);
-                account.drift.add(*r * way.copysign(v[j]));
-                account.worst_drift += r.abs() * if distance.is_finite() { distance } else { way };
-                account.excuse += f64::EPSILON * self.own[j] * way;
-            }
-        }
-        rest
-    }
-
-    /// Enters the gap that moving each row by its rounding would make, and returns the residual that it would.
-    /// A change that is linear in the rounding counts only for a point that was found in recentred coordinates.
-    pub(super) fn enter_rounding(&self, accounts: &mut [Account], lengths: &Lengths, is_refined: bool) -> Vec<f64> {
-        let (problem, mut residual) = (self.problem, vec![0.0; self.problem.columns()]);
-        for (k, y) in self.lagrangian.dual.parts().take(self.slacks.len()).enumerate() {
-            let rounding = lengths.rounding(self, k, Some(EXCUSED_GROWTH));
-            let mut slopes = if is_refined { magnitudes(y) } else { vec![0.0; y.len()] };
-            if let Some(term) = problem.terms.get(k) {
-                let [below, above] = [-1.0, 1.0].map(|sign| {
-                    let (mut z, mut gradient) = (self.state.point.arguments[k].clone(), vec![0.0; y.len()]);
-                    axpy(&mut z, sign, &rounding);
-                    term.function.clip(&mut z, term.width());
-                    term.function.subgradients(&z, &self.lagrangian.multipliers[k], &mut gradient);
-                    gradient
-                });
-                let jump = |(below, above): (&f64, &f64)| Some((above - below).abs()).filter(|jump| jump.is_finite());
-                let jumps: Vec<f64> = below.iter().zip(&above).map(|pair| jump(pair).unwrap_or(0.0)).collect();
-                axpy(&mut slopes, 1.0, &jumps);
-                if term.properties().smooth {
-                    term.argument.operator.add_transposed_magnitude_product(&mut residual, &jumps);
-                }
-            }
-            for i in (0..y.len()).filter(|&i| slopes[i] > 0.0) {
-                accounts[self.parts.of_row[k][i] as usize].excuse += slopes[i] * rounding[i];
-            }
-        }
-        residual
+        let (mut slopes, parts) = (vec![0.0; accounts.len()], || self.parts.of_column.iter().map(|&part| part as usize));
+        parts().zip(u.iter().zip(&self.lagrangian.residual)).for_each(|(part, (u, r))| slopes[part] -= u * r);
+        let Some((part, _)) = with_objective(accounts).max_by(|a, b| slopes[a.0].total_cmp(&slopes[b.0])) else {
+            return false;
+        };
+        u.iter_mut().zip(parts()).filter(|(_, own)| *own != part).for_each(|(u, _)| *u = 0.0);
+        let (account, x) = (&mut accounts[part], &self.state.point.columns[..u.len()]);
+        let allowed = tolerance * yardstick.sizes(account)[0];
+        let gain = weak::gain(problem, x, self.lagrangian, &self.own, &u, account.gap().max(NOTICED * allowed));
+        // What the gap has already owned up to is not hidden.
+        let hidden = SAFETY * (gain - account.gap()).max(0.0);
+        account.slack += hidden;
+        hidden > allowed
     }
 }

@@ -5,6 +5,7 @@
 //! against its own terms (`gap`), and each row against the model's `lengths`. It then looks along the `weak` directions
 //! for a better point. Where the model has no length, errors must come down to rounding.
 
+mod accounts;
 mod gap;
 mod lengths;
 mod violation;
@@ -12,17 +13,13 @@ mod weak;
 
 use super::lagrangian::Lagrangian;
 use super::state::State;
-use super::{Assessment, Candidate, Certificate, Evidence, ROUNDING, magnitudes, relative, worse};
+use super::{Assessment, Candidate, Certificate, Evidence, magnitudes, worse};
 use crate::composite::{Composite, Parts, Term};
 use fenchel_linalg::vector::sum_pairs;
-use gap::Account;
+use accounts::Account;
 use lengths::Lengths;
 use std::cell::OnceCell;
 
-/// A variable is ordinarily within this multiple of its length, which is a median.
-const COLUMN_GRACE: f64 = 10.0;
-/// A part may have this multiple of its share of the gap.
-const PART_GRACE: f64 = 3.0;
 /// Plain arithmetic will do while its rounding is below this share of the gap that is allowed.
 const PLAIN_ROUNDING: f64 = 1e-2;
 /// Above this residual the point may be anywhere, and only multipliers that have been made exact give a bound.
@@ -44,7 +41,7 @@ pub struct Stage {
 pub struct Audit {
     /// The errors.
     pub strict: Assessment,
-    /// The errors if every length were at least the user's unit, for a model whose own lengths cannot be resolved.
+    /// The errors for a model whose own lengths cannot be resolved, where the user's unit stands in for them.
     pub lenient: Assessment,
     /// For each column, whether its part has an error beyond the tolerance.
     pub unsettled: Vec<bool>,
@@ -79,6 +76,11 @@ struct Errors {
 }
 
 impl Errors {
+    /// Whether any error is one that only the whole shows, which is no part's in particular.
+    fn is_general(&self) -> bool {
+        !self.is_unsettled[1..].contains(&true)
+    }
+
     fn note(measure: &mut [f64; 2], is_unsettled: &mut bool, errors: [f64; 2], tolerance: f64) {
         *measure = [worse(measure[0], errors[0]), worse(measure[1], errors[1])];
         *is_unsettled |= !(errors[0] <= tolerance);
@@ -181,8 +183,7 @@ impl<'s, 'a> Sheet<'s, 'a> {
             (assessment.gap, assessment.violation) = (errors.gap[k], errors.violation[k]);
             assessment.residual = errors.residual[k];
         }
-        // An error that only the whole shows is nobody's in particular.
-        let is_general = !errors.is_unsettled[1..].contains(&true);
+        let is_general = errors.is_general();
         audit.unsettled = self.parts.of_column.iter().map(|&p| is_general || errors.is_unsettled[p as usize]).collect();
         Some(audit)
     }
@@ -194,93 +195,6 @@ impl<'s, 'a> Sheet<'s, 'a> {
         columns.for_each(|((own, v), &part)| terms[part as usize] += own * v.abs());
         let allowed = |size: f64| PLAIN_ROUNDING * self.certificate.tolerance * size.min(screen.value.abs());
         terms.iter().zip(accounts).any(|(terms, part)| part.has_objective && f64::EPSILON * terms > allowed(part.size))
-    }
-
-    /// Measures each part's gap and residual, given the accounts of its `terms`, and returns the whole accounts.
-    fn judge_gaps(
-        &self,
-        terms: Vec<Account>,
-        screen: Assessment,
-        stage: Stage,
-        errors: &mut Errors,
-        audit: &mut Audit,
-    ) -> Vec<Account> {
-        let tolerance = self.certificate.tolerance;
-        let floor = screen.scale.min(1.0);
-        let whole = [screen.value.abs().max(floor), screen.scale];
-        let sizes = |account: &Account| {
-            let size = PART_GRACE * account.size;
-            [size.min(whole[0]), size.max(floor).min(whole[1])].map(|size| size + account.excuse / tolerance)
-        };
-        let counts = |part: usize, account: &Account| part > 0 && account.has_objective;
-        let is_within = |(part, account): (usize, &Account)| {
-            let size = sizes(account)[0];
-            !counts(part, account) || account.gap().max(screen.residual * screen.scale) <= tolerance * size
-        };
-        // Most points pass on the sizes of the terms alone, which spares the lengths.
-        let mut accounts = terms.clone();
-        self.enter_residual(&mut accounts, None);
-        if accounts.iter().enumerate().all(is_within) {
-            errors.residual = [screen.residual; 2];
-        } else {
-            let (lengths, v) = (self.lengths(), &self.state.point.columns);
-            accounts = terms;
-            for (j, c) in self.problem.linear.iter().enumerate().take(self.problem.variables()) {
-                let way = v[j].abs().clamp(lengths.columns[j], COLUMN_GRACE * lengths.columns[j]);
-                accounts[self.parts.of_column[j] as usize].size += c.abs() * way;
-            }
-            let distances = self.distances(lengths);
-            let rest = self.enter_residual(&mut accounts, Some(&distances));
-            let rounding = self.enter_rounding(&mut accounts, lengths, stage.is_refined);
-            for (j, &part) in self.parts.of_column.iter().enumerate() {
-                let (account, r) = (&accounts[part as usize], (rest[j].abs() - rounding[j]).max(0.0));
-                if counts(part as usize, account) {
-                    // Where its own terms vanish, an entry is measured by what it would do to the value.
-                    let size = |size: f64| self.own[j].max((size - account.excuse / tolerance) / distances[j]);
-                    let found = sizes(account).map(|own| relative(r, size(own)));
-                    Errors::note(&mut errors.residual, &mut errors.is_unsettled[part as usize], found, tolerance);
-                }
-            }
-        }
-        audit.is_refuted = self.enter_hidden_gap(&mut accounts, |account| sizes(account)[0], stage.seconds);
-        let (mut gap, mut excuse) = (0.0, 0.0);
-        for (part, account) in accounts.iter().enumerate().filter(|(part, account)| counts(*part, account)) {
-            let found = sizes(account).map(|size| relative(account.gap(), size));
-            Errors::note(&mut errors.gap, &mut errors.is_unsettled[part], found, tolerance);
-            (gap, excuse) = (gap + account.gap(), excuse + account.excuse);
-        }
-        Errors::note(
-            &mut errors.gap,
-            &mut false,
-            whole.map(|size| relative(gap, size + excuse / tolerance)),
-            tolerance,
-        );
-        let unsettled = accounts.iter().zip(&errors.is_unsettled).filter(|(_, is_unsettled)| **is_unsettled);
-        audit.size = unsettled.map(|(account, _)| account.size).sum::<f64>().min(whole[0]);
-        accounts
-    }
-
-    /// Enters what the part with the most to hide gains along a weak direction, and returns whether that refutes the
-    /// point. Each part's gap is measured against its `size`.
-    fn enter_hidden_gap(&self, accounts: &mut [Account], size: impl Fn(&Account) -> f64, seconds: f64) -> bool {
-        /// The search follows one line, and the solution lies a little off it.
-        const SAFETY: f64 = 2.0;
-        let (problem, tolerance) = (self.problem, self.certificate.tolerance);
-        let Some(mut u) = weak::direction(problem, self.lagrangian, &self.own, (tolerance, seconds)) else {
-            return false;
-        };
-        let mut slopes = vec![0.0; accounts.len()];
-        let columns = || self.parts.of_column.iter().map(|&part| part as usize);
-        columns().zip(u.iter().zip(&self.lagrangian.residual)).for_each(|(part, (u, r))| slopes[part] -= u * r);
-        let with_objective = (1..accounts.len()).filter(|&part| accounts[part].has_objective);
-        let Some(part) = with_objective.max_by(|&a, &b| slopes[a].total_cmp(&slopes[b])) else { return false };
-        u.iter_mut().zip(columns()).filter(|(_, own)| *own != part).for_each(|(u, _)| *u = 0.0);
-        let (account, x) = (&mut accounts[part], &self.state.point.columns[..u.len()]);
-        let least = account.gap().max(ROUNDING * size(account)).max(PLAIN_ROUNDING * tolerance * size(account));
-        // What the gap has already owned up to is not hidden.
-        let hidden = (weak::gain(problem, x, self.lagrangian, &self.own, &u, least) - account.gap()).max(0.0);
-        account.slack += SAFETY * hidden;
-        SAFETY * hidden > tolerance * size(account)
     }
 }
 

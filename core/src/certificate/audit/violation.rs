@@ -70,7 +70,8 @@ impl Sheet<'_, '_> {
     /// Whether row i has a variable to itself that can take up its `excess`, so that it is part of no conflict.
     fn is_mendable(&self, i: usize, excess: f64, readers: &[f64]) -> bool {
         let (problem, x) = (self.problem, &self.state.point.columns);
-        let mut own = problem.rows.operator.sparse.row(i).filter(|&(j, _)| j < problem.variables() && readers[j] == 1.0);
+        let mut own =
+            problem.rows.operator.sparse.row(i).filter(|&(j, _)| j < problem.variables() && readers[j] == 1.0);
         own.any(|(j, a)| (problem.lower[j] - x[j]..=problem.upper[j] - x[j]).contains(&(-excess / a)))
     }
 }
