@@ -8,7 +8,7 @@
 //! optimum has κ = 0, and where there is none the point grows without limit along a proof.
 
 use super::cones::{Cones, Pair};
-use super::conic::Conic;
+use super::conic::{Conic, Sample};
 use super::kkt::Kkt;
 use fenchel_linalg::vector::{axpy, dot, norm_inf, norm2};
 use std::{fmt, ops::Range};
@@ -41,6 +41,10 @@ impl Point {
         Pair { s: &self.s[rows.clone()], z: &self.z()[rows.clone()] }
     }
 
+    pub fn sample(&self) -> Sample<'_> {
+        Sample { x: self.x(), s: &self.s, z: self.z() }
+    }
+
     /// Converts it from a program's units to the model's.
     pub fn leave_units(&mut self, conic: &Conic) {
         self.convert(conic, |entry, unit| entry * unit);
@@ -52,10 +56,10 @@ impl Point {
     }
 
     fn convert(&mut self, conic: &Conic, apply: impl Fn(f64, f64) -> f64) {
-        let (x, z) = self.v.split_at_mut(conic.columns());
+        let (n, (x, z)) = (conic.columns(), self.v.split_at_mut(conic.columns()));
         x.iter_mut().zip(&conic.column_scale).for_each(|(x, &unit)| *x = apply(*x, unit));
-        for ((s, z), scale) in self.s.iter_mut().zip(z).zip(&conic.row_scale) {
-            (*s, *z) = (apply(*s, 1.0 / scale), apply(*z, scale / conic.cost_scale));
+        for (i, ((s, z), scale)) in self.s.iter_mut().zip(z).zip(&conic.row_scale).enumerate() {
+            (*s, *z) = (apply(*s, 1.0 / scale), apply(*z, scale / (conic.cost_scale * conic.weight(n + i))));
         }
         self.kappa = apply(self.kappa, 1.0 / conic.cost_scale);
     }
@@ -106,8 +110,10 @@ pub(super) struct Residual {
     pub sizes: Sides,
     /// sᵀz + κ.
     pub gap: f64,
-    /// The objective, in the program's units.
+    /// The objective, in the program's units but without its weights.
     pub value: f64,
+    /// xᵀPx + Σ hz².
+    pub squares: f64,
     /// How far z is from proving infeasibility, and x from being a ray, relative to the margin of each.
     pub infeasibility: f64,
     pub unboundedness: f64,
@@ -137,7 +143,12 @@ impl Residual {
         }
         (self.norms, self.sizes) = (Sides::norms(&self.r, n), Sides::norms(&point.v, n));
         self.gap = dot(&point.s, z) + point.kappa;
-        self.value = conic.constant + slope + 0.5 * squares;
+        (self.value, self.squares) = (conic.constant + slope + 0.5 * squares, squares);
+        if !conic.weights.is_empty() {
+            let columns = x.iter().zip(&conic.q).zip(&self.curved).map(|((x, q), px)| x * (q + 0.5 * px));
+            let terms = columns.chain(conic.softness.iter().zip(z).map(|(h, z)| 0.5 * h * z * z));
+            self.value = conic.constant + terms.zip(&conic.weights).map(|(term, weight)| term / weight).sum::<f64>();
+        }
     }
 
     /// ⟨r, (x, −z)⟩ for v = (x, z).

@@ -11,28 +11,34 @@ mod conic;
 mod cost;
 mod direction;
 mod embedding;
+mod frame;
 mod kkt;
 mod offers;
 mod path;
+mod resolution;
 mod semidefinite;
 mod start;
 mod step;
-mod tilt;
 mod warm;
 
 pub use cost::least_seconds;
 
 use analysis::Analysis;
-use embedding::Program;
+use conic::Fit;
+use embedding::{Point, Program};
 use fenchel_core::composite::Composite;
 use fenchel_core::driver::{Driver, Workspace};
 use fenchel_core::plan::{Estimate, Refusal};
 use fenchel_core::{Error, Method, Options};
+use frame::Framer;
 use offers::Offers;
 use warm::Ends;
 
 /// Hard models take about a hundred iterations, and a stalled one starts again.
 const ITERATION_LIMIT: usize = 500;
+/// When the path from the unit point stalls, the next starts in the frame of its end. The first such frame changes only
+/// what must change. The others also take small rows at their word, and each finds some ten more digits of them.
+const RESTARTS: [Fit; 3] = [Fit::Loose, Fit::Tight, Fit::Tight];
 
 /// What the method would cost on `problem`, or why it cannot take it. Its analysis is kept in `workspace`.
 pub fn estimate(
@@ -58,13 +64,9 @@ pub fn solve(_: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Res
     let mut ends = driver.workspace.take::<Ends>().unwrap_or_default();
     let warm = ends.resume(program, driver.start.as_ref());
     let offers = &mut Offers::new(problem, driver);
-    let mut follow = |program: &mut Program, mut point| path::follow(program, &mut point, offers).then_some(point);
-    // Each start is more cautious than the one before, and is tried only if the path from that has stalled.
-    let end = (warm.and_then(|point| follow(program, point)))
-        .or_else(|| start::least_squares(program).and_then(|point| follow(program, point)))
-        .or_else(|| follow(program, start::unit(program)));
-    // A program that was tilted on the way would make the next solve differ from this one.
-    if program.conic.tilts.is_empty() {
+    let end = search(program, warm, offers, &mut Framer::new(problem, threads));
+    // A program that was fitted on the way would make the next solve differ from this one.
+    if !program.conic.is_fitted {
         if let (Some(point), Some(best)) = (end, &driver.findings.best) {
             ends.remember(program, point, &best.x);
         }
@@ -72,4 +74,30 @@ pub fn solve(_: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Res
     }
     driver.workspace.keep(ends);
     Ok(())
+}
+
+/// Follows paths until one ends the solve, and returns its last point. Each start is more cautious than the one before.
+fn search(
+    program: &mut Program,
+    warm: Option<Point>,
+    offers: &mut Offers<'_, '_, '_>,
+    framer: &mut Framer<'_>,
+) -> Option<Point> {
+    let mut follow =
+        |program: &mut Program, mut point| path::follow(program, &mut point, offers, framer).then_some(point);
+    let end = (warm.and_then(|point| follow(program, point)))
+        .or_else(|| start::least_squares(program).and_then(|point| follow(program, point)));
+    if end.is_some() {
+        return end;
+    }
+    let mut fits = RESTARTS.into_iter();
+    loop {
+        let mut point = start::unit(program);
+        if path::follow(program, &mut point, offers, framer) {
+            return Some(point);
+        }
+        if !framer.renew(program, &point, fits.next()?) {
+            return None;
+        }
+    }
 }

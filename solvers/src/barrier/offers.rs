@@ -1,6 +1,7 @@
 //! What passes between the path and the driver: reports, and offers of optima and proofs when they have a chance.
 
 use super::embedding::{Point, Program, Residual};
+use super::resolution::is_resolved;
 use fenchel_core::composite::Composite;
 use fenchel_core::driver::{Driver, Iterate};
 
@@ -13,6 +14,10 @@ const EXTRA_ITERATIONS: usize = 4;
 /// A path can linger beside a point that is almost optimal by every measure, while the optimum is far away. Its steps
 /// are laboured there, so after a laboured step only an error below this share of the goal ends the solve.
 const DOUBT: f64 = 0.03;
+/// The descent to a resolved point has met rounding after this many iterations that do not halve the gap.
+const IDLE_ITERATIONS: usize = 4;
+/// It has found a zero once the gap is this share of the first that was accepted.
+const DEEPEST: f64 = 1e-40;
 /// A feasible point that passes an accepted bound by this many tolerances refutes it.
 const REFUTATION: f64 = 3.0;
 
@@ -25,11 +30,27 @@ pub(super) struct Offers<'p, 'd, 'a> {
     extra: usize,
     /// The error at the latest of them.
     error: f64,
+    /// Whether the certificate is satisfied by a point that is not yet resolved.
+    is_descending: bool,
+    /// The least gap since it was satisfied, in the model's units, and the iterations since that was last halved.
+    least_gap: f64,
+    last_gap: f64,
+    idle: usize,
 }
 
 impl<'p, 'd, 'a> Offers<'p, 'd, 'a> {
     pub fn new(problem: &'p Composite<'p>, driver: &'d mut Driver<'a>) -> Self {
-        Self { problem, driver, scale: None, extra: 0, error: f64::INFINITY }
+        Self {
+            problem,
+            driver,
+            scale: None,
+            extra: 0,
+            error: f64::INFINITY,
+            is_descending: false,
+            least_gap: f64::INFINITY,
+            last_gap: 0.0,
+            idle: 0,
+        }
     }
 
     /// The gap and the residual, relative to the value and to the point.
@@ -40,12 +61,28 @@ impl<'p, 'd, 'a> Offers<'p, 'd, 'a> {
         ((gap - point.kappa) / value.abs().max(floor), infeasibility)
     }
 
+    /// Whether the solve has its answer, and goes on only towards the ambition.
+    pub fn is_finishing(&self) -> bool {
+        self.driver.is_solved() && !self.is_descending
+    }
+
     /// Offers the point as an optimum, and returns its error.
     pub fn optimum(&mut self, program: &Program, point: &Point) -> f64 {
         let columns = program.conic.unscaled(point.x());
         let (x, dual) =
             (&columns[..self.problem.variables()], program.conic.dual(self.problem, Some(&columns), point.z()));
-        let (assessment, tolerance) = (self.driver.offer(x, &dual), self.driver.tolerance());
+        // The certificate cannot rank the points of a descent, in which each that it accepts is better than the last.
+        let earlier = self.driver.findings.best.take_if(|_| self.is_descending);
+        let (mut assessment, tolerance) = (self.driver.offer(x, &dual), self.driver.tolerance());
+        if assessment.violation > tolerance
+            && let Some(inside) = program.conic.inside(point.x(), &point.s)
+        {
+            let other = self.driver.offer(&program.conic.unscaled(&inside[..x.len()]), &dual);
+            assessment = if other.error() < assessment.error() { other } else { assessment };
+        }
+        if earlier.is_some() && !self.driver.is_solved() {
+            self.driver.findings.best = earlier;
+        }
         let beaten = assessment.value + REFUTATION * tolerance * assessment.scale;
         if self.driver.is_solved()
             && assessment.violation <= tolerance
@@ -62,7 +99,7 @@ impl<'p, 'd, 'a> Offers<'p, 'd, 'a> {
     pub fn proof(&mut self, Program { conic, .. }: &Program, point: &Point, residual: &Residual, limit: f64) -> bool {
         (residual.infeasibility < limit && self.driver.offer_infeasibility(&conic.dual(self.problem, None, point.z())))
             || (residual.unboundedness < limit
-                && self.driver.offer_ray(&conic.unscaled(&point.x()[..self.problem.variables()])))
+                && self.driver.offer_ray(&conic.ray(&point.x()[..self.problem.variables()])))
     }
 
     /// Makes the offers that have a chance after a step, and returns whether to stop.
@@ -73,6 +110,12 @@ impl<'p, 'd, 'a> Offers<'p, 'd, 'a> {
             (gap <= ambition.max(0.1 * tolerance) || residual.gap <= TINY_GAP) && infeasibility <= tolerance.sqrt();
         if is_near || self.driver.is_solved() {
             let error = self.optimum(program, point);
+            self.is_descending = self.driver.is_solved()
+                && self.is_gaining(residual.gap / program.conic.cost_scale)
+                && !is_resolved(&program.conic, point, residual, tolerance);
+            if self.is_descending {
+                return false;
+            }
             self.extra += usize::from(self.driver.is_solved() && !was_laboured);
             let goal = if was_laboured { ambition.min(DOUBT * tolerance) } else { ambition };
             if self.driver.is_solved() {
@@ -83,6 +126,18 @@ impl<'p, 'd, 'a> Offers<'p, 'd, 'a> {
             }
         }
         point.kappa > 1.0 && self.proof(program, point, residual, PROOF)
+    }
+
+    /// Notes the gap of an accepted point, and returns whether a descent is still of use.
+    fn is_gaining(&mut self, gap: f64) -> bool {
+        if self.last_gap == 0.0 {
+            self.last_gap = DEEPEST * gap;
+        }
+        self.idle += 1;
+        if gap < 0.5 * self.least_gap {
+            (self.least_gap, self.idle) = (gap, 0);
+        }
+        self.idle < IDLE_ITERATIONS && gap > self.last_gap
     }
 
     /// Reports an iteration, and returns whether a limit was reached.

@@ -1,15 +1,18 @@
 //! Following the central path.
 
+use super::conic::Fit;
 use super::embedding::{Point, Program, Residual};
+use super::frame::{Framer, is_skewed};
 use super::offers::Offers;
 use super::step::Stepper;
-use super::tilt::rebalance;
 
 /// The path is given up after this many iterations in which no measure of progress has fallen by the share below.
 const PATIENCE: usize = 12;
 const PROGRESS: f64 = 0.7;
-/// Tilting the cones repeats the analysis, so one path does it at most this often.
-const MOST_TILTS: usize = 12;
+/// The point has left its frame when x or z passes this. By then a true proof is as exact as it will get there.
+const HUGE: f64 = 1e12;
+/// It has also left it when the gap has fallen by this factor, which is as far as an answer of order 1 ever needs.
+const TINY: f64 = 1e-11;
 
 /// Notices when none of the measures that lead to an answer is falling.
 struct Watch {
@@ -38,9 +41,14 @@ impl Watch {
 
 /// Follows the path from `point`, which is left where it ends. Returns whether the solve is over, by a verdict or a
 /// limit; otherwise the path has stalled.
-pub(super) fn follow(program: &mut Program, point: &mut Point, offers: &mut Offers<'_, '_, '_>) -> bool {
+pub(super) fn follow(
+    program: &mut Program,
+    point: &mut Point,
+    offers: &mut Offers<'_, '_, '_>,
+    framer: &mut Framer<'_>,
+) -> bool {
     let (mut stepper, mut residual) = (Stepper::new(program), Residual::default());
-    let (mut watch, mut tilts) = (Watch::new(), 0);
+    let (mut watch, mut least_gap) = (Watch::new(), TINY);
     residual.measure(program, point);
     while !watch.has_stalled(&residual) && stepper.step(program, point, &residual).is_ok() {
         residual.measure(program, point);
@@ -52,12 +60,18 @@ pub(super) fn follow(program: &mut Program, point: &mut Point, offers: &mut Offe
         if is_at_limit {
             break;
         }
-        if stepper.was_inaccurate
-            && tilts < MOST_TILTS
-            && rebalance(program, point, offers.problem, offers.driver.threads())
+        let is_huge = residual.sizes.columns.max(residual.sizes.rows) > HUGE;
+        // A proof looks worse in the next frame, where the point that it has to exclude is no longer far away.
+        if is_huge && offers.proof(program, point, &residual, 1.0) {
+            return true;
+        }
+        let has_left = is_huge || residual.gap < least_gap;
+        if (has_left || (stepper.was_inaccurate && is_skewed(&program.conic, point)))
+            && !offers.is_finishing()
+            && framer.follow(program, point, if has_left { Fit::Tight } else { Fit::Loose })
         {
-            (stepper, watch, tilts) = (Stepper::new(program), Watch::new(), tilts + 1);
             residual.measure(program, point);
+            (stepper, watch, least_gap) = (Stepper::new(program), Watch::new(), TINY * residual.gap.min(1.0));
         }
     }
     offers.optimum(program, point);

@@ -54,6 +54,7 @@ pub(super) struct Stepper {
     /// Whether the primal and dual equations share no unknown, so that each may take its own step.
     is_separable: bool,
     is_semidefinite: bool,
+    is_steep: bool,
     correctors: usize,
     /// Whether τ has settled, so that holding it saves a solve and loses nothing.
     is_settled: bool,
@@ -100,6 +101,7 @@ impl Stepper {
             trial: Point::zero(conic),
             is_separable: conic.is_linear() && (conic.cones.is_empty() || conic.is_semidefinite()),
             is_semidefinite: conic.is_semidefinite(),
+            is_steep: conic.has_steep_cones(),
             correctors: if conic.cones.is_empty() {
                 (solves / SOLVES_PER_CORRECTOR).min(MOST_CORRECTORS) as usize
             } else {
@@ -190,7 +192,8 @@ impl Stepper {
             cone.corrector(&mut self.aim.d[rows.clone()], point.pair(rows), affine.pair(rows), target);
         }
         // Where a semidefinite program has no interior, a residual that only keeps pace with μ costs √μ in the gap.
-        let reduction = if self.is_semidefinite && self.is_settled { 1.0 } else { 1.0 - centring };
+        // In a steep cone it stays as large as the entries that tend to zero, and decides their sign.
+        let reduction = if (self.is_semidefinite || self.is_steep) && self.is_settled { 1.0 } else { 1.0 - centring };
         (self.aim.reduction, self.aim.kappa) = (reduction, point.kappa + affine.tau * affine.kappa - target);
         self.linearisation.direction(site, &self.aim, &mut self.direction);
     }

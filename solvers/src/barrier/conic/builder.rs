@@ -3,6 +3,7 @@
 use super::balance::balances;
 use super::recovery::Recovery;
 use super::rows::{Rows, Source, Sum};
+use super::tilt::{self, LARGE_OFFSET, Write};
 use super::{Conic, Matrix};
 use crate::system::{Coupling, Link};
 use fenchel_core::composite::{Composite, MatrixInequality, Target, Term};
@@ -26,7 +27,7 @@ struct Block<'a> {
 
 impl Block<'_> {
     fn add(&self, sum: &mut Sum, form: &Form, factor: f64) {
-        sum.constant += factor * form.constant;
+        sum.add_constant(factor * form.constant);
         for &(slot, coefficient) in &form.entries {
             match (slot, self.alias) {
                 (Slot::Argument(i), _) => sum.add_row(self.source, self.first_row + i, factor * coefficient),
@@ -54,12 +55,15 @@ struct Builder {
     curved: Rows,
     cones: Vec<(Cone, Range<usize>)>,
     tilts: Vec<f64>,
+    /// Where no tilts were given, the cones that have large constants, and the tilts that those ask for.
+    wanted_tilts: Vec<(usize, f64)>,
     couplings: Vec<Coupling>,
     recovery: Recovery,
     /// The row that is being written.
     sum: Sum,
 }
 
+/// The program with these tilts or, if there are none, with those that its constants ask for.
 pub(super) fn build(problem: &Composite<'_>, tilts: Vec<f64>) -> Result<Conic, Refusal> {
     let mut builder = Builder { q: problem.linear.clone(), constant: problem.constant, tilts, ..Builder::default() };
     let (balances, mut multiplier) = (balances(problem), 0);
@@ -85,6 +89,12 @@ pub(super) fn build(problem: &Composite<'_>, tilts: Vec<f64>) -> Result<Conic, R
         builder.matrix_inequality(matrix, &source);
         multiplier += matrix.argument.rows();
     }
+    if builder.wanted_tilts.iter().any(|&(_, tilt)| tilt != 1.0) {
+        let mut tilts = vec![1.0; builder.cones.len()];
+        builder.wanted_tilts.iter().for_each(|&(k, tilt)| tilts[k] = tilt);
+        drop(builder);
+        return build(problem, tilts);
+    }
     builder.variable_bounds(problem);
     builder.recovery.count = multiplier;
     Ok(builder.finish())
@@ -100,7 +110,7 @@ impl Builder {
     fn inequality(&mut self) {
         self.sum.tidy();
         match (self.sum.entries.len(), self.sum.dense.is_empty()) {
-            (0, true) if self.sum.constant >= 0.0 => self.sum.clear(),
+            (0, true) if self.sum.constant() >= 0.0 => self.sum.clear(),
             (1, true) => self.bounds.take(&mut self.sum),
             _ => self.linear.take(&mut self.sum),
         }
@@ -112,23 +122,13 @@ impl Builder {
     }
 
     /// Puts `count` rows in a cone, where `write` adds the k-th of them, times a factor, to a sum.
-    fn cone(&mut self, cone: Cone, count: usize, mut write: impl FnMut(&mut Sum, usize, f64)) {
+    fn cone(&mut self, cone: Cone, count: usize, mut write: impl Write) {
         let cone = if count == 1 && cone != Cone::Zero { Cone::Nonnegative } else { cone };
         let (first, mut next_diagonal, mut column) = (self.curved.count(), 0, 0);
-        let tilt = self.tilts.get(self.cones.len()).copied().filter(|&tilt| cone == Cone::SecondOrder && tilt != 1.0);
-        if let Some(tilt) = tilt {
-            let halves = [1.0, -1.0].map(|sign| {
-                let mut half = Sum::default();
-                write(&mut half, 0, 0.5);
-                write(&mut half, 1, 0.5 * sign);
-                half.tidy_all();
-                half
-            });
-            for sign in [1.0, -1.0] {
-                self.sum.add(&halves[0], 1.0 / tilt);
-                self.sum.add(&halves[1], sign * tilt);
-                self.curved_row();
-            }
+        let tilt = self.tilts.get(self.cones.len()).copied().unwrap_or(1.0);
+        for row in tilt::tilted_rows(cone, tilt, &mut write) {
+            self.sum = row;
+            self.curved_row();
         }
         for k in self.curved.count() - first..count {
             let mut factor = 1.0;
@@ -147,6 +147,9 @@ impl Builder {
             }
         }
         if self.curved.count() > first {
+            if self.tilts.is_empty() && self.curved.b[first..].iter().any(|&b| b > LARGE_OFFSET) {
+                self.wanted_tilts.push((self.cones.len(), tilt::from_offsets(cone, &mut write)));
+            }
             self.cones.push((cone, first..self.curved.count()));
         }
     }
@@ -161,7 +164,7 @@ impl Builder {
                     link.factor * coupling.matrix()[(link.line as usize, column.line as usize)];
             }
         }
-        self.constant += self.sum.constant;
+        self.constant += self.sum.constant();
         self.recovery.constants.extend_from_slice(&self.sum.multipliers);
         self.sum.clear();
     }
@@ -177,10 +180,10 @@ impl Builder {
             return self.softness.push(0.5 / weight);
         }
         for &(i, a) in &self.sum.entries {
-            self.q[i as usize] += 2.0 * weight * a * self.sum.constant;
+            self.q[i as usize] += 2.0 * weight * a * self.sum.constant();
             self.p.extend(self.sum.entries.iter().map(|&(j, b)| (i as usize, j as usize, 2.0 * weight * (a * b))));
         }
-        self.constant += weight * self.sum.constant * self.sum.constant;
+        self.constant += weight * self.sum.constant() * self.sum.constant();
         self.recovery.squares.take(&mut self.sum);
         self.recovery.curvatures.push(2.0 * weight);
     }
@@ -195,7 +198,7 @@ impl Builder {
             Some(k) => squares[k].0.add(sum, squares[k].1, factor * squares[k].2.sqrt()),
             None => {
                 sum.add(room, 0.5 * factor / balance);
-                sum.constant += factor * if k == 0 { 0.5 * balance } else { -0.5 * balance };
+                sum.add_constant(factor * if k == 0 { 0.5 * balance } else { -0.5 * balance });
             }
         });
         room.clear();
@@ -287,12 +290,12 @@ impl Builder {
     fn range(&mut self, source: &Source<'_>, i: usize, lower: f64, upper: f64) {
         if upper.is_finite() {
             self.sum.add_row(source, i, -1.0);
-            self.sum.constant += upper;
+            self.sum.add_constant(upper);
             if lower == upper { return self.equation() } else { self.inequality() }
         }
         if lower.is_finite() {
             self.sum.add_row(source, i, 1.0);
-            self.sum.constant -= lower;
+            self.sum.add_constant(-lower);
             self.inequality();
         }
     }
@@ -342,6 +345,8 @@ impl Builder {
             row_scale: vec![1.0; rows.b.len()],
             cost_scale: 1.0,
             tilts: self.tilts,
+            weights: Vec::new(),
+            is_fitted: false,
             b: rows.b,
             recovery: Recovery { rows: rows.multipliers, ..self.recovery },
         }

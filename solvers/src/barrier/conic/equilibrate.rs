@@ -6,6 +6,7 @@
 //! the objective as wholes get the units in which b and q are of order 1.
 
 use super::Conic;
+use super::parts::Parts;
 use crate::system::{Coupling, Link};
 use fenchel_linalg::vector;
 
@@ -215,7 +216,11 @@ impl Conic {
             rows[i] = rows[i].min(FAR / self.b[i]);
         }
         let (slope, curvature) = self.objective_sizes(&rows, &columns);
-        self.rescale(rows, columns, 1.0 / usable(slope.max(curvature)).unwrap_or(1.0));
+        self.rescale(&rows, &columns, 1.0 / usable(slope.max(curvature)).unwrap_or(1.0));
+        if let Some(parts) = Parts::new(self) {
+            self.shrink_parts(&parts);
+            self.raise_parts(&parts);
+        }
     }
 
     /// The typical entries of q and of the objective's Hessian, in these units.
@@ -229,7 +234,7 @@ impl Conic {
     /// How large x is likely to be in these units. The rows that exclude the origin say most. Without any, x goes as
     /// far as the objective's own minimum or the middle one of the inequalities, whichever is nearer.
     fn natural_size(&self, rows: &[f64], columns: &[f64]) -> f64 {
-        let is_slack = |i: &usize| self.linear.contains(i) && self.b[*i] > 0.0;
+        let is_slack = |i: &usize| self.is_slack(*i);
         let forced = mean_size((0..self.rows()).filter(|i| !is_slack(i)).map(|i| self.b[i] * rows[i]));
         usable(forced).unwrap_or_else(|| {
             let mut slacks: Vec<f64> = self.linear.clone().filter(is_slack).map(|i| self.b[i] * rows[i]).collect();
@@ -240,7 +245,8 @@ impl Conic {
         })
     }
 
-    fn rescale(&mut self, rows: Vec<f64>, columns: Vec<f64>, cost: f64) {
+    /// Multiplies the rows, the columns and the objective by these factors.
+    pub(super) fn rescale(&mut self, rows: &[f64], columns: &[f64], cost: f64) {
         for (matrix, left, factor) in [(&mut self.a.sparse, &rows, 1.0), (&mut self.p, &columns, cost)] {
             for (i, left) in left.iter().enumerate() {
                 let span = matrix.span(i);
@@ -253,10 +259,12 @@ impl Conic {
             coupling.rows.iter_mut().for_each(|link| link.factor *= rows[link.unknown as usize]);
             coupling.columns.iter_mut().for_each(|link| link.factor *= columns[link.unknown as usize]);
         }
-        self.b.iter_mut().zip(&rows).for_each(|(b, scale)| *b *= scale);
-        self.q.iter_mut().zip(&columns).for_each(|(q, scale)| *q *= scale * cost);
-        self.softness.iter_mut().zip(&rows).for_each(|(h, scale)| *h *= scale * scale / cost);
+        self.b.iter_mut().zip(rows).for_each(|(b, scale)| *b *= scale);
+        self.q.iter_mut().zip(columns).for_each(|(q, scale)| *q *= scale * cost);
+        self.softness.iter_mut().zip(rows).for_each(|(h, scale)| *h *= scale * scale / cost);
+        self.row_scale.iter_mut().zip(rows).for_each(|(own, scale)| *own *= scale);
+        self.column_scale.iter_mut().zip(columns).for_each(|(own, scale)| *own *= scale);
         self.constant *= cost;
-        (self.row_scale, self.column_scale, self.cost_scale) = (rows, columns, cost);
+        self.cost_scale *= cost;
     }
 }

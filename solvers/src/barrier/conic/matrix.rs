@@ -18,6 +18,14 @@ impl Matrix {
         self.sparse.values.len() + self.dense.iter().map(|coupling| coupling.entries.len()).sum::<usize>()
     }
 
+    /// Calls `visit` with the row, the column and the value of each stored entry. A place may come more than once.
+    pub fn for_each_entry(&self, mut visit: impl FnMut(usize, usize, f64)) {
+        self.sparse.entries().for_each(|(i, j, value)| visit(i, j, value));
+        for coupling in &self.dense {
+            coupling.for_each_entry(|i, j, value| visit(i as usize, j as usize, value));
+        }
+    }
+
     /// These rows, with their dense parts written out.
     pub fn rows_to_csr(&self, rows: Range<usize>) -> Csr {
         let mut links = vec![Vec::new(); if self.dense.is_empty() { 0 } else { rows.len() }];

@@ -12,11 +12,15 @@
 mod balance;
 mod builder;
 mod equilibrate;
+mod fit;
 mod matrix;
+mod parts;
 mod recovery;
 mod rows;
+pub(crate) mod tilt;
 
 pub(crate) use equilibrate::Balancing;
+pub(crate) use fit::{Fit, Sample};
 pub(crate) use matrix::Matrix;
 
 use fenchel_core::composite::Composite;
@@ -49,8 +53,12 @@ pub(crate) struct Conic {
     pub row_scale: Vec<f64>,
     /// This program's objective is this multiple of the model's.
     pub cost_scale: f64,
-    /// The tilt of each of the `cones`, or nothing if they are as the epigraphs wrote them.
+    /// The [`tilt`] of each of the `cones`, or nothing if they are as the epigraphs wrote them.
     pub tilts: Vec<f64>,
+    /// A further multiple of the objective of the part that each column and each row is in, or nothing if all are 1.
+    pub weights: Vec<f64>,
+    /// Whether its tilts and units were fitted to a point, and so do not follow from the model alone.
+    pub is_fitted: bool,
     recovery: Recovery,
 }
 
@@ -70,6 +78,16 @@ impl Conic {
         self.b.len()
     }
 
+    /// The weight of an unknown, where the columns come before the rows.
+    pub fn weight(&self, k: usize) -> f64 {
+        self.weights.get(k).copied().unwrap_or(1.0)
+    }
+
+    /// Whether row i is an inequality that the origin satisfies, so that its constant may mean nothing.
+    pub fn is_slack(&self, i: usize) -> bool {
+        self.linear.contains(&i) && self.b[i] > 0.0
+    }
+
     /// Whether the objective is linear.
     pub fn is_linear(&self) -> bool {
         self.p.values.is_empty() && self.softness.iter().all(|&h| h == 0.0)
@@ -79,6 +97,11 @@ impl Conic {
     pub fn is_semidefinite(&self) -> bool {
         let all = self.cones.iter().all(|(cone, _)| matches!(cone, Cone::Semidefinite(_)));
         all && !self.cones.is_empty() && self.is_linear()
+    }
+
+    /// Whether some cone is exponential or a power, in which moderate data can make a point of any size.
+    pub fn has_steep_cones(&self) -> bool {
+        self.cones.iter().any(|(cone, _)| matches!(cone, Cone::Exponential | Cone::Power(_)))
     }
 
     /// The column and the coefficient of each of the `bounds`.

@@ -3,6 +3,7 @@
 use super::Conic;
 use super::rows::Rows;
 use fenchel_core::composite::{Composite, Dual};
+use fenchel_core::function::Cone;
 
 /// How the multipliers of the composite form, laid end to end, follow from x and z.
 #[derive(Default)]
@@ -25,6 +26,27 @@ impl Conic {
         x.iter().zip(&self.column_scale).map(|(x, scale)| x * scale).collect()
     }
 
+    /// The model's columns along the direction x, with the slope that it has in this program.
+    pub fn ray(&self, x: &[f64]) -> Vec<f64> {
+        self.unscaled(x).iter().enumerate().map(|(j, step)| step * self.weight(j)).collect()
+    }
+
+    /// x with each column that is alone in a row of an exponential or power cone read from that row's slack, if any is.
+    ///
+    /// An entry that tends to zero is no larger than the residual of its row, so x may have it on the wrong side of a
+    /// logarithm however far the path goes. The slack is inside the cone, and the other rows hardly feel the change.
+    pub fn inside(&self, x: &[f64], s: &[f64]) -> Option<Vec<f64>> {
+        let (sparse, mut moved) = (&self.a.sparse, None);
+        let mut is_dense = vec![false; self.rows()];
+        self.a.dense.iter().flat_map(|coupling| &coupling.rows).for_each(|link| is_dense[link.unknown as usize] = true);
+        for (_, rows) in self.cones.iter().filter(|(cone, _)| matches!(cone, Cone::Exponential | Cone::Power(_))) {
+            for i in rows.clone().filter(|&i| sparse.span(i).len() == 1 && !is_dense[i]) {
+                sparse.row(i).for_each(|(j, a)| moved.get_or_insert_with(|| x.to_vec())[j] = (self.b[i] - s[i]) / a);
+            }
+        }
+        moved
+    }
+
     /// The multipliers at z, where the [`unscaled`](Self::unscaled) point is given. Without one, they are those of
     /// the zero objective, as a proof of infeasibility needs.
     pub fn dual(&self, problem: &Composite<'_>, point: Option<&[f64]>, z: &[f64]) -> Dual {
@@ -32,7 +54,9 @@ impl Conic {
         let mut all = vec![0.0; recovery.count];
         for &(row, k, share) in &recovery.rows {
             if point.is_some() || self.softness.get(row).is_none_or(|&softness| softness == 0.0) {
-                all[k] += share * z[row] * self.row_scale[row] * factor;
+                // A proof keeps the weights, with which its margin is the one that the path has measured.
+                let weight = if point.is_some() { self.weight(self.columns() + row) } else { 1.0 };
+                all[k] += share * z[row] * self.row_scale[row] * factor / weight;
             }
         }
         if let Some(x) = point {

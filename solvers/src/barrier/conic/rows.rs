@@ -51,13 +51,27 @@ impl<'a> Source<'a> {
 #[derive(Clone, Default)]
 pub(super) struct Sum {
     pub entries: Vec<(u32, f64)>,
-    pub constant: f64,
+    constant: f64,
+    /// What rounding has taken from the constant, which is all that is left of it where large parts cancel.
+    lost: f64,
     pub dense: Vec<Link>,
     /// The rows of sources that went into it, by the numbers of their multipliers.
     pub multipliers: Vec<(usize, f64)>,
 }
 
 impl Sum {
+    pub fn constant(&self) -> f64 {
+        if self.lost.is_finite() { self.constant + self.lost } else { self.constant }
+    }
+
+    /// Adds to the constant, by Knuth's two-sum.
+    pub fn add_constant(&mut self, value: f64) {
+        let sum = self.constant + value;
+        let taken = sum - self.constant;
+        self.lost += (self.constant - (sum - taken)) + (value - taken);
+        self.constant = sum;
+    }
+
     pub fn add_column(&mut self, column: usize, factor: f64) {
         self.entries.push((column as u32, factor));
     }
@@ -65,7 +79,7 @@ impl Sum {
     /// Adds a multiple of row i of a source.
     pub fn add_row(&mut self, source: &Source<'_>, i: usize, factor: f64) {
         self.entries.extend(source.sparse.row(i).map(|(j, value)| (j as u32, factor * value)));
-        self.constant += factor * source.offset.get(i).unwrap_or(&0.0);
+        self.add_constant(factor * source.offset.get(i).unwrap_or(&0.0));
         if !source.dense.is_empty() {
             let lines = &source.dense[source.dense_starts[i]..source.dense_starts[i + 1]];
             self.dense.extend(lines.iter().map(|link| Link { factor: factor * link.factor, ..*link }));
@@ -76,7 +90,7 @@ impl Sum {
     /// Adds a multiple of another sum.
     pub fn add(&mut self, other: &Self, factor: f64) {
         self.entries.extend(other.entries.iter().map(|&(j, value)| (j, factor * value)));
-        self.constant += factor * other.constant;
+        self.add_constant(factor * other.constant());
         self.dense.extend(other.dense.iter().map(|link| Link { factor: factor * link.factor, ..*link }));
         self.multipliers.extend(other.multipliers.iter().map(|&(k, value)| (k, factor * value)));
     }
@@ -97,7 +111,7 @@ impl Sum {
         self.entries.clear();
         self.dense.clear();
         self.multipliers.clear();
-        self.constant = 0.0;
+        (self.constant, self.lost) = (0.0, 0.0);
     }
 }
 
@@ -141,7 +155,7 @@ impl Rows {
         self.sparse.indices.extend(sum.entries.iter().map(|entry| entry.0));
         self.sparse.values.extend(sum.entries.iter().map(|entry| -entry.1));
         self.sparse.end_row();
-        self.b.push(sum.constant);
+        self.b.push(sum.constant());
         self.dense.extend(sum.dense.iter().map(|link| (row as u32, Link { factor: -link.factor, ..*link })));
         self.multipliers.extend(sum.multipliers.iter().map(|&(k, factor)| (row, k, -factor)));
         sum.clear();
