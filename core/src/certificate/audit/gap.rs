@@ -91,7 +91,8 @@ impl Sheet<'_, '_> {
         }
         let rest = self.enter_residual(accounts, Some(&distances));
         // Until it has been recentred, a point can gain more than its own rounding loses.
-        let (fine, coarse) = (self.rounding_errors(1.0, stage.is_refined), self.rounding_errors(COARSE / RESOLUTION, true));
+        let (fine, coarse) =
+            (self.rounding_errors(1.0, stage.is_refined), self.rounding_errors(COARSE / RESOLUTION, true));
         for (part, account) in accounts.iter_mut().enumerate() {
             (account.excuse, account.coarse_excuse) = (account.excuse + fine.0[part], coarse.0[part]);
         }
@@ -112,7 +113,8 @@ impl Sheet<'_, '_> {
         let Some(mut u) = weak::direction(problem, self.lagrangian, &self.own, (tolerance, seconds)) else {
             return false;
         };
-        let (mut slopes, parts) = (vec![0.0; accounts.len()], || self.parts.of_column.iter().map(|&part| part as usize));
+        let (mut slopes, parts) =
+            (vec![0.0; accounts.len()], || self.parts.of_column.iter().map(|&part| part as usize));
         parts().zip(u.iter().zip(&self.lagrangian.residual)).for_each(|(part, (u, r))| slopes[part] -= u * r);
         let Some((part, _)) = with_objective(accounts).max_by(|a, b| slopes[a.0].total_cmp(&slopes[b.0])) else {
             return false;

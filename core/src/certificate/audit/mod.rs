@@ -15,8 +15,8 @@ use super::lagrangian::Lagrangian;
 use super::state::State;
 use super::{Assessment, Candidate, Certificate, Evidence, magnitudes, worse};
 use crate::composite::{Composite, Parts, Term};
-use fenchel_linalg::vector::sum_pairs;
 use accounts::Account;
+use fenchel_linalg::vector::sum_pairs;
 use lengths::Lengths;
 use std::cell::OnceCell;
 
