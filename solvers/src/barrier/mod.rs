@@ -3,6 +3,7 @@
 //! The model becomes a cone program through the epigraphs of its terms (`conic`). Each iteration factors one Newton
 //! system (`kkt`), and takes a predictor-corrector step (`step`) along the central path of the `embedding`. That path
 //! ends in an optimum, a proof of infeasibility or a ray, and the method stops when the certificate accepts one.
+//! Where the path leads far from the sizes that the data suggested, the program changes its `frame`.
 
 mod accuracy;
 mod analysis;

@@ -1,7 +1,7 @@
 //! What passes between the path and the driver: reports, and offers of optima and proofs when they have a chance.
 
 use super::embedding::{Point, Program, Residual};
-use super::resolution::is_resolved;
+use super::resolution::{Descent, is_resolved};
 use fenchel_core::composite::Composite;
 use fenchel_core::driver::{Driver, Iterate};
 
@@ -14,10 +14,6 @@ const EXTRA_ITERATIONS: usize = 4;
 /// A path can linger beside a point that is almost optimal by every measure, while the optimum is far away. Its steps
 /// are laboured there, so after a laboured step only an error below this share of the goal ends the solve.
 const DOUBT: f64 = 0.03;
-/// The descent to a resolved point has met rounding after this many iterations that do not halve the gap.
-const IDLE_ITERATIONS: usize = 4;
-/// It has found a zero once the gap is this share of the first that was accepted.
-const DEEPEST: f64 = 1e-40;
 /// A feasible point that passes an accepted bound by this many tolerances refutes it.
 const REFUTATION: f64 = 3.0;
 
@@ -32,10 +28,7 @@ pub(super) struct Offers<'p, 'd, 'a> {
     error: f64,
     /// Whether the certificate is satisfied by a point that is not yet resolved.
     is_descending: bool,
-    /// The least gap since it was satisfied, in the model's units, and the iterations since that was last halved.
-    least_gap: f64,
-    last_gap: f64,
-    idle: usize,
+    descent: Descent,
 }
 
 impl<'p, 'd, 'a> Offers<'p, 'd, 'a> {
@@ -47,9 +40,7 @@ impl<'p, 'd, 'a> Offers<'p, 'd, 'a> {
             extra: 0,
             error: f64::INFINITY,
             is_descending: false,
-            least_gap: f64::INFINITY,
-            last_gap: 0.0,
-            idle: 0,
+            descent: Descent::default(),
         }
     }
 
@@ -111,7 +102,7 @@ impl<'p, 'd, 'a> Offers<'p, 'd, 'a> {
         if is_near || self.driver.is_solved() {
             let error = self.optimum(program, point);
             self.is_descending = self.driver.is_solved()
-                && self.is_gaining(residual.gap / program.conic.cost_scale)
+                && self.descent.is_gaining(residual.gap / program.conic.cost_scale)
                 && !is_resolved(&program.conic, point, residual, tolerance);
             if self.is_descending {
                 return false;
@@ -126,18 +117,6 @@ impl<'p, 'd, 'a> Offers<'p, 'd, 'a> {
             }
         }
         point.kappa > 1.0 && self.proof(program, point, residual, PROOF)
-    }
-
-    /// Notes the gap of an accepted point, and returns whether a descent is still of use.
-    fn is_gaining(&mut self, gap: f64) -> bool {
-        if self.last_gap == 0.0 {
-            self.last_gap = DEEPEST * gap;
-        }
-        self.idle += 1;
-        if gap < 0.5 * self.least_gap {
-            (self.least_gap, self.idle) = (gap, 0);
-        }
-        self.idle < IDLE_ITERATIONS && gap > self.last_gap
     }
 
     /// Reports an iteration, and returns whether a limit was reached.

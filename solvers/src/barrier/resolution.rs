@@ -12,6 +12,30 @@ const FINE: f64 = 1e-4;
 /// A constant has been met once the residual of its equation is below this share of the terms. From there on the
 /// certificate sees it, and asks for the other digits.
 const MET: f64 = 1e-3;
+/// A descent has met rounding after this many iterations that do not halve the gap.
+const IDLE_ITERATIONS: usize = 4;
+/// It is taken to be on its way to zero once the gap has fallen by this factor.
+const DEEPEST: f64 = 1e-40;
+
+/// The path from the first point that is accepted to the first that is resolved.
+#[derive(Default)]
+pub(super) struct Descent {
+    /// The gap at its start, and when that was last halved.
+    gaps: Option<(f64, f64)>,
+    idle: usize,
+}
+
+impl Descent {
+    /// Notes the next gap, in the model's units, and returns whether going on is of use.
+    pub fn is_gaining(&mut self, gap: f64) -> bool {
+        let (first, least) = self.gaps.get_or_insert((gap, f64::INFINITY));
+        self.idle += 1;
+        if gap < 0.5 * *least {
+            (*least, self.idle) = (gap, 0);
+        }
+        self.idle < IDLE_ITERATIONS && gap > DEEPEST * *first
+    }
+}
 
 /// Whether the gap is within `tolerance` of the objective's own terms, and every constant has been met.
 pub(super) fn is_resolved(conic: &Conic, point: &Point, residual: &Residual, tolerance: f64) -> bool {

@@ -6,6 +6,7 @@
 //! the objective as wholes get the units in which b and q are of order 1.
 
 use super::Conic;
+use super::congruence::Congruence;
 use super::parts::Parts;
 use crate::system::{Coupling, Link};
 use fenchel_linalg::vector;
@@ -14,6 +15,8 @@ use fenchel_linalg::vector;
 const SETTLED: f64 = 0.25;
 const MEAN_SWEEPS: usize = 16;
 const RUIZ_SWEEPS: usize = 3;
+/// The lines of a matrix and the variables in it take turns, and so settle slowly.
+const CONGRUENCE_SWEEPS: usize = 64;
 /// The objective counts as rows of this weight: enough to relate columns that share no constraint.
 const OBJECTIVE_WEIGHT: f64 = 0.5;
 /// No factor passes this power of two, so that products of a few of them stay finite.
@@ -114,6 +117,8 @@ struct Exponents<'a> {
     outlines: Vec<Outline>,
     /// The objective as two rows: q, and the roots of the diagonal of P.
     objective: [Vec<(usize, f64)>; 2],
+    /// The matrices whose lines have a factor each.
+    congruences: Vec<Congruence>,
     rows: Vec<f64>,
     columns: Vec<f64>,
 }
@@ -129,6 +134,7 @@ impl<'a> Exponents<'a> {
             entries: conic.a.sparse.values.iter().map(|&value| exponent(value)).collect(),
             outlines: conic.a.dense.iter().map(Outline::new).collect(),
             objective: [row(&|j| conic.q[j], 1.0), row(&|j| conic.p.get(j, j), 0.5)],
+            congruences: Vec::new(),
             rows: vec![0.0; conic.rows()],
             columns: vec![0.0; conic.columns()],
         }
@@ -156,6 +162,15 @@ impl<'a> Exponents<'a> {
         Balancing { fingerprint, rows, columns }
     }
 
+    /// Factors for the rows, which are 1 but in these matrices.
+    fn congruence(mut self, congruences: Vec<Congruence>) -> Vec<f64> {
+        self.congruences = congruences;
+        (0..CONGRUENCE_SWEEPS).for_each(|_| _ = self.sweep::<false>());
+        let mut rows = vec![1.0; self.rows.len()];
+        self.congruences.iter().flat_map(|matrix| matrix.rows.clone()).for_each(|i| rows[i] = self.rows[i].exp2());
+        rows
+    }
+
     /// Settles the rows and then the columns, and returns the largest change in a column. Bounds take no part.
     fn sweep<const LARGEST: bool>(&mut self) -> f64 {
         let (conic, sparse) = (self.conic, &self.conic.a.sparse);
@@ -168,7 +183,20 @@ impl<'a> Exponents<'a> {
             tallies[i] = tally;
         }
         self.outlines.iter().for_each(|block| tally_outline(&mut tallies, &block.rows, &block.columns, &self.columns));
+        let mut congruences = self.congruences.iter_mut().peekable();
         for (_, span) in &conic.cones {
+            if let Some(congruence) = congruences.next_if(|congruence| congruence.rows == *span) {
+                // The constants count as one more column, for they may be all that a line has.
+                let constants = || span.clone().filter(|&i| conic.b[i].is_normal()).map(|i| (i, exponent(conic.b[i])));
+                let mut column = Tally::<false>::default();
+                constants().for_each(|(i, entry)| column.add(1.0, entry + self.rows[i]));
+                constants().for_each(|(i, entry)| tallies[i].add(1.0, entry - column.level()));
+                congruence.settle(|i| (tallies[i].weight, tallies[i].level()));
+                span.clone()
+                    .zip(congruence.exponents())
+                    .for_each(|(i, own)| tallies[i] = Tally { weight: 1.0, value: -own });
+                continue;
+            }
             let mut whole = Tally::default();
             tallies[span.clone()].iter().for_each(|tally| whole.add(tally.weight, tally.level()));
             tallies[span.clone()].fill(whole);
@@ -199,6 +227,21 @@ fn usable(size: f64) -> Option<f64> {
 
 impl Conic {
     pub(super) fn equilibrate(&mut self, balancing: &mut Option<Balancing>) {
+        self.balance(balancing);
+        let lopsided = self.lopsided_matrices();
+        if !lopsided.is_empty() {
+            let rows = Exponents::new(self).congruence(lopsided);
+            self.rescale(&rows, &vec![1.0; self.columns()], 1.0);
+            self.balance(&mut None);
+        }
+        if let Some(parts) = Parts::new(self) {
+            self.shrink_parts(&parts);
+            self.raise_parts(&parts);
+        }
+    }
+
+    /// Equilibrates with one factor for all the rows of a cone.
+    fn balance(&mut self, balancing: &mut Option<Balancing>) {
         let exponents = Exponents::new(self);
         let fingerprint = exponents.fingerprint();
         let key = (fingerprint, self.rows(), self.columns());
@@ -217,10 +260,6 @@ impl Conic {
         }
         let (slope, curvature) = self.objective_sizes(&rows, &columns);
         self.rescale(&rows, &columns, 1.0 / usable(slope.max(curvature)).unwrap_or(1.0));
-        if let Some(parts) = Parts::new(self) {
-            self.shrink_parts(&parts);
-            self.raise_parts(&parts);
-        }
     }
 
     /// The typical entries of q and of the objective's Hessian, in these units.

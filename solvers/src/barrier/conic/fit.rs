@@ -4,6 +4,7 @@
 //! and z too while t|z| ≤ G. Each cone then gets the automorphism that its rows' units ask for, and a column's unit is
 //! the move that would change some row or the objective by its own.
 
+use super::congruence::places;
 use super::{Conic, builder, tilt};
 use fenchel_core::composite::Composite;
 use fenchel_core::function::Cone;
@@ -13,9 +14,6 @@ use std::ops::Range;
 
 /// No unit falls by more than this at once, for the terms of a row may be zero or rounding.
 const STEEPEST_FALL: f64 = f64::EPSILON;
-/// A quadratic objective on a semidefinite cone is cheap only while all the rows have one unit, so it keeps that above
-/// this order.
-const SMALL_ORDER: usize = 30;
 
 /// What becomes of a row whose terms are small and whose multiplier is not large. It may be on its way to zero, or
 /// be of that size at the solution.
@@ -102,11 +100,10 @@ impl Conic {
         match cone {
             Cone::Exponential => units.fill(units[1].max(units[2])),
             Cone::Power(alpha) => units[2] = units[0].powf(alpha) * units[1].powf(1.0 - alpha),
-            Cone::Semidefinite(order) if self.p.values.is_empty() || order <= SMALL_ORDER => {
-                let places = || (0..order).flat_map(|j| (j..order).map(move |i| (i, j)));
-                let diagonal = places().zip(&*units).filter(|((i, j), _)| i == j);
+            Cone::Semidefinite(order) if self.allows_congruence(order) => {
+                let diagonal = places(order).zip(&*units).filter(|((i, j), _)| i == j);
                 let roots: Vec<f64> = diagonal.map(|(_, unit)| unit.sqrt()).collect();
-                places().zip(units).for_each(|((i, j), unit)| *unit = roots[i] * roots[j]);
+                places(order).zip(units).for_each(|((i, j), unit)| *unit = roots[i] * roots[j]);
             }
             Cone::Zero | Cone::Nonnegative | Cone::SecondOrder | Cone::Semidefinite(_) => units.fill(norm_inf(units)),
         }

@@ -11,6 +11,7 @@
 
 mod balance;
 mod builder;
+mod congruence;
 mod equilibrate;
 mod fit;
 mod matrix;
