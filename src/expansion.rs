@@ -43,5 +43,5 @@ pub fn select<T: Selector + ?Sized>(index: &T) -> Select {
 /// Replaces the value of the parameter `name`, which was recorded as `node`.
 pub fn set_parameter(problem: &mut Problem<'_>, node: Node, name: &str, value: &dyn Datum) -> Result<(), Error> {
     let data = value.copy().map_err(|problem| Error::invalid_input(format!("the new `{name}` {problem}")))?;
-    problem.set_parameter(node, data)
+    problem.set_parameter(node, data, value.is_single())
 }

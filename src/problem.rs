@@ -8,6 +8,7 @@ use fenchel_core::graph::{Data, Graph, Node, Op, Sense};
 use fenchel_core::lower::{Memo, Purpose, lower, lower_again};
 use fenchel_core::plan::Plan;
 use fenchel_core::{Error, Options};
+use fenchel_linalg::limits::Scope;
 use std::fmt;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -38,8 +39,8 @@ impl<'a> Problem<'a> {
         Ok(Self { graph, composite, memo: Memo::default(), warm: None, memory: Mutex::default() })
     }
 
-    /// Replaces the data at `node`. A value that is refused leaves the model as it was.
-    pub fn set_parameter(&mut self, node: Node, data: Data) -> Result<(), Error> {
+    /// Replaces the data at `node`, which `is_single` if it was given as `f32`. A value that is refused leaves the model as it was.
+    pub fn set_parameter(&mut self, node: Node, data: Data, is_single: bool) -> Result<(), Error> {
         let (op, site) = &mut self.graph.nodes[node.0];
         let data = match (&*op, data) {
             (Op::Data(old), new) if old.shape() == new.shape() => new,
@@ -53,8 +54,12 @@ impl<'a> Problem<'a> {
             (_, new) => new,
         };
         let old = std::mem::replace(op, Op::Data(data));
-        let lowered = lower_again(&self.graph, node, &mut self.memo);
-        self.composite = lowered.inspect_err(|_| self.graph.nodes[node.0].0 = old)?;
+        let was_single = self.graph.is_single(node);
+        self.graph.set_single(node, is_single);
+        self.composite = lower_again(&self.graph, node, &mut self.memo).inspect_err(|_| {
+            self.graph.nodes[node.0].0 = old;
+            self.graph.set_single(node, was_single);
+        })?;
         let latest = self.memory().latest.take();
         self.warm = latest.or(self.warm.take()).filter(|start| start.x.len() == self.composite.variables());
         if let Some(start) = &mut self.warm {
@@ -65,6 +70,7 @@ impl<'a> Problem<'a> {
 
     /// Solves it.
     pub fn solve_with(&self, options: &Options) -> Result<Report, Error> {
+        let _call = options.enter();
         // The lock is not held during the solve, so that several can run at once.
         let mut workspace = std::mem::take(&mut self.memory().workspace);
         let outcome = solve::run(&self.composite, options, &mut workspace, self.warm.clone());
@@ -82,6 +88,8 @@ impl<'a> Problem<'a> {
 
     /// The plan for these options.
     pub fn plan_with(&self, options: &Options) -> Plan {
+        // A plan does not depend on the clock.
+        let _call = Scope::limited(None, options.chosen_memory_limit());
         solve::plan(&self.composite, options)
     }
 

@@ -49,7 +49,8 @@ pub enum Kind {
     /// An atom, with its axis.
     Call(Atom, Option<i64>),
     Barrier(Barrier),
-    /// `geo_mean` or `quad_over_lin` of the i-th entries of all its operands, for each i. Only a rewriting makes it.
+    /// `geo_mean` or `quad_over_lin` of the i-th entries of all its operands, for each i; or, as `xexp` of x and the
+    /// data c and d, x exp(cx + d). Only a rewriting makes it.
     Across(Atom),
     /// A condition of a rewriting, which is checked when the model is built.
     Guard(Guard),

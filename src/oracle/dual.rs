@@ -5,6 +5,7 @@ use crate::Error;
 use fenchel_core::graph::{Data, Datum};
 use fenchel_core::operator::{Affine, Csr, DenseBlock, Operator};
 use fenchel_core::oracle::squared_norm;
+use fenchel_linalg::limits::Scope;
 use nalgebra::DVector;
 use std::sync::{Arc, OnceLock};
 
@@ -78,6 +79,7 @@ impl SmoothedDual<'_> {
     /// The x that attains q_μ(y).
     pub fn minimiser(&self, y: &[f64]) -> Result<DVector<f64>, Error> {
         check_point("the multiplier", y, self.residual.rows())?;
+        let _call = Scope::alone();
         let mut pull = DVector::zeros(self.centre.len());
         self.residual.operator.add_transposed_product(pull.as_mut_slice(), y);
         self.function.prox((&self.centre - pull / self.mu).as_slice(), 1.0 / self.mu)
@@ -85,6 +87,7 @@ impl SmoothedDual<'_> {
 
     /// q_μ(y).
     pub fn value(&self, y: &[f64]) -> Result<f64, Error> {
+        let _call = Scope::alone();
         let x = self.minimiser(y)?;
         let penalty = self.residual_at(&x).iter().zip(y).map(|(r, y)| r * y).sum::<f64>();
         Ok(self.function.function.value_near(x.as_slice())
@@ -99,6 +102,7 @@ impl SmoothedDual<'_> {
 
     /// ‖A‖²/μ, a Lipschitz constant of the gradient.
     pub fn lipschitz(&self) -> f64 {
+        let _call = Scope::alone();
         self.squared_norm.get_or_init(|| squared_norm(&self.residual.operator)) / self.mu
     }
 
@@ -108,6 +112,7 @@ impl SmoothedDual<'_> {
     }
 
     fn residual_at(&self, x: &DVector<f64>) -> DVector<f64> {
+        let _call = Scope::alone();
         let mut residual = DVector::zeros(self.residual.rows());
         self.residual.apply(residual.as_mut_slice(), x.as_slice());
         residual

@@ -2,6 +2,7 @@
 
 use super::{Oracle, check_positive};
 use crate::Error;
+use fenchel_linalg::limits::Scope;
 use nalgebra::DVector;
 
 /// The Moreau envelope e(x) = min f(y) + ‖y − x‖²/2t, from [`Oracle::envelope`].
@@ -34,6 +35,7 @@ impl Envelope<'_> {
     /// Writes ∇e(x) and returns e(x), from one prox.
     pub fn value_and_gradient(&self, x: &[f64], gradient: &mut [f64]) -> Result<f64, Error> {
         super::check_length("the gradient", gradient, x.len())?;
+        let _call = Scope::alone();
         gradient.copy_from_slice(x);
         self.function.prox_in_place(gradient, self.step)?;
         let value = self.function.function.value_near(gradient);

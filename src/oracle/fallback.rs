@@ -52,8 +52,10 @@ impl Oracle<'_> {
     /// Lets the best method go as far towards the aim as it can. If that is short of the usual tolerance, all may try.
     fn solve(&self, problem: &Composite<'_>, aim: f64) -> Result<Candidate, Error> {
         if let Some(options) = &self.options {
+            let _call = options.enter();
             return solve(problem, options);
         }
+        let _call = Options::new().enter();
         let options = Options::new().tolerance(aim).iteration_limit(PATIENCE).best_effort(true);
         let method = match plan(problem, &options.clone().method(Method::Barrier)).expected_time() {
             Some(time) if time <= BRIEF => Some(Method::Barrier),

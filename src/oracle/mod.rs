@@ -30,6 +30,7 @@ use fenchel_core::graph::Graph;
 use fenchel_core::lower::{self, lower};
 use fenchel_core::oracle::{Calculus, Evaluator, Purpose, concordance_on_domain, describe};
 use fenchel_core::site::At;
+use fenchel_linalg::limits::Scope;
 use nalgebra::DVector;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
@@ -109,12 +110,14 @@ impl<'a> Oracle<'a> {
     /// f(x), which is +∞ outside the domain.
     pub fn value(&self, x: &[f64]) -> Result<f64, Error> {
         check_point("the point", x, self.dimension())?;
+        let _call = Scope::alone();
         Ok(self.function.value(x))
     }
 
     /// A subgradient at x. It is [`Error::InvalidData`], with the term at fault, where there is none.
     pub fn subgradient(&self, x: &[f64]) -> Result<DVector<f64>, Error> {
         check_point("the point", x, self.dimension())?;
+        let _call = Scope::alone();
         let mut slope = DVector::zeros(x.len());
         let found = self.function.subgradient(x, slope.as_mut_slice());
         found.map_err(|site| Error::invalid(site, "has no finite value or no finite subgradient at this point"))?;
@@ -131,6 +134,7 @@ impl<'a> Oracle<'a> {
     pub fn prox_in_place(&self, v: &mut [f64], t: f64) -> Result<(), Error> {
         check_point("the point", v, self.dimension())?;
         check_positive("the step", t)?;
+        let _call = Scope::alone();
         match self.calculus(Purpose::Prox) {
             Ok(calculus) => calculus.prox(v, t),
             Err(_) => v.copy_from_slice(&self.solve_prox(v, t)?),
@@ -141,6 +145,7 @@ impl<'a> Oracle<'a> {
     /// f*(s), the supremum of ⟨s, x⟩ − f(x), which may be +∞. A point within a relative 1e-9 of its domain is inside.
     pub fn conjugate(&self, s: &[f64]) -> Result<f64, Error> {
         check_point("the slope", s, self.dimension())?;
+        let _call = Scope::alone();
         self.calculus(Purpose::Conjugate).map_or_else(|_| self.solve_conjugate(s), |calculus| Ok(calculus.conjugate(s)))
     }
 
@@ -188,6 +193,7 @@ impl<'a> Oracle<'a> {
     }
 
     fn calculus(&self, purpose: Purpose) -> Result<&Calculus<'a>, At> {
+        let _call = Scope::alone();
         let found = self.calculus[purpose as usize].get_or_init(|| Calculus::new(self.problem(), purpose));
         found.as_ref().map_err(|&site| site)
     }

@@ -3,6 +3,7 @@
 use super::{Oracle, ProxFunction, check_length, check_point, check_positive};
 use crate::Error;
 use fenchel_core::oracle::Smoothing;
+use fenchel_linalg::limits::Scope;
 use nalgebra::DVector;
 use std::fmt;
 
@@ -24,6 +25,7 @@ impl<'a> Oracle<'a> {
     /// As [`Oracle::smoothed`], with this prox-function, which must be defined on the dual set of each atom.
     pub fn smoothed_with(&self, mu: f64, prox_function: ProxFunction) -> Result<Smoothed<'a>, Error> {
         check_positive("μ", mu)?;
+        let _call = Scope::alone();
         Smoothing::new(self.function.clone(), mu, prox_function).map(Smoothed)
     }
 }
@@ -48,6 +50,7 @@ impl Smoothed<'_> {
 
     /// A Lipschitz constant of the gradient, in the Euclidean norm. The first call finds the operators' norms.
     pub fn lipschitz(&self) -> f64 {
+        let _call = Scope::alone();
         self.0.lipschitz()
     }
 
@@ -58,6 +61,7 @@ impl Smoothed<'_> {
 
     fn evaluate(&self, x: &[f64], gradient: Option<&mut [f64]>) -> Result<f64, Error> {
         check_point("the point", x, self.0.dimension())?;
+        let _call = Scope::alone();
         let value = Some(self.0.evaluate(x, gradient)).filter(|value| value.is_finite());
         value.ok_or_else(|| Error::invalid_input("the function overflows at this point"))
     }

@@ -5,6 +5,7 @@ mod foreign;
 mod hygiene;
 mod items;
 mod recognised;
+mod semidefinite;
 mod statements;
 
 use fenchel::Error;

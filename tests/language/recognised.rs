@@ -130,3 +130,49 @@ fn a_form_is_accepted_exactly_when_its_matrix_is_semidefinite() {
         assert_eq!((sum.is_ok(), root.is_ok()), (margin > 0.0, margin > 0.0), "order {n}");
     }
 }
+
+#[test]
+fn coefficients_that_are_zero_tiny_or_huge() -> Result<(), Error> {
+    let (zero, tiny, w) = (0f64, 1e-13f64, DVector::from_vec(vec![2f64, 0.0, 1e-300]));
+    let entropy = |v: f64| if v == 0.0 { 0.0 } else { v * v.ln() };
+    assert_values! { x[3], z:
+        { x[0] * exp(zero * x[0]) + x[1] * exp(zero * x[1] + 1) } => z[0] + z[1] * 1f64.exp();
+        { dot(x, exp(w .* x - 2)) + dot(x, exp(tiny * x)) } => z.zip_map(&w, |z, w| z * (w * z - 2.0).exp()).sum() + z.sum();
+        { sum(w .* x .* log(w .* x)) } => z.component_mul(&w).map(entropy).sum();
+        { sum(w .* x .* (log(w .* x / (1 + x[0])) - 1)) } => z.component_mul(&w).map(|v| entropy(v) - v * (1.0 + z[0].ln_1p())).sum();
+        { -sqrt(zero * x[0] * x[1]) + zero / (x[0] * x[1]) + sqrt(zero * x[2]^2 + 4) + log(1 + zero * exp(x[0])) } => 2.0;
+        { (tiny * x[0] + 1) * x[1] + (x[0] + x[1])^2 + x[1]^2 } => z[1] + (z[0] + z[1]).powi(2) + z[1] * z[1];
+        { (x[0] + 1 / tiny) * (tiny * x[1]) + (x[0] + x[1])^2 + x[1]^2 } => z[1] + (z[0] + z[1]).powi(2) + z[1] * z[1];
+    }
+    assert_refused(model! { var x >= 0; minimize x * exp(x - 800); }, "invalid data", &["-800", "out of range"]);
+    Ok(())
+}
+
+#[test]
+fn a_slow_exponential_meets_fenchel_young_at_its_prox() -> Result<(), Error> {
+    let rate = 3e-6;
+    let f = oracle! { var x >= 0; x * exp(rate * x) }?;
+    let x = f.prox(&[1e6], 1e4)?[0];
+    let slope = (1e6 - x) / 1e4;
+    assert_close(slope, (1.0 + rate * x) * f64::exp(rate * x), 1e-10);
+    assert_close(f.value(&[x])? + f.conjugate(&[slope])?, slope * x, 1e-10);
+    Ok(())
+}
+
+#[test]
+fn a_rate_may_change_through_zero() -> Result<(), Error> {
+    let mut problem = model! { param rate = 1.0; var x >= 0; minimize x * exp(rate * x) + 3 * abs(x - 2); }?;
+    for rate in [0.0, 1e-200, 1e-100, 1e-30, 1e-12, 1e-6, 0.1] {
+        problem.set_rate(rate)?;
+        for method in [Method::Auto, Method::Barrier] {
+            let found =
+                problem.solve_with(Options::new().method(method)).unwrap_or_else(|error| panic!("{rate:e}: {error}"));
+            assert_close(found.value(), 2.0 * f64::exp(2.0 * rate), 1e-5);
+        }
+    }
+    assert_refused(problem.set_rate(-1.0), "not convex", &["rate"]);
+    let w = [2.0, 0.0, 0.5];
+    let spread = model! { var x[3] in [0, 1]; minimize sum(w .* x .* log(w .* x)) + x[1]; }?.solve()?;
+    assert_close(spread.value(), -2.0 / 1f64.exp(), 1e-5);
+    Ok(())
+}

@@ -2,6 +2,7 @@
 
 mod bad_data;
 mod invariance;
+mod isolation;
 mod limits;
 mod parameters;
 mod plan;

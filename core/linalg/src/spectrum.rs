@@ -1,6 +1,6 @@
 //! Symmetric eigenvalue and singular value decompositions.
 
-use crate::{Breakdown, MatMut, MatRef, Threads};
+use crate::{Breakdown, MatMut, MatRef, Threads, limits};
 use faer::diag::DiagMut;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::evd::{self, ComputeEigenvectors};
@@ -25,6 +25,7 @@ pub fn eigen(
     if !(0..n).all(|j| (j..n).all(|i| a[(i, j)].is_finite())) {
         return Err(Breakdown);
     }
+    limits::checkpoint_before_decomposition((n as f64).powi(3));
     let par = threads.faer(THREADED_SHARE * (n as f64).powi(3));
     let wanted = if vectors.is_some() { ComputeEigenvectors::Yes } else { ComputeEigenvectors::No };
     let mut buffer = MemBuffer::new(evd::self_adjoint_evd_scratch::<f64>(n, wanted, par, Default::default()));
@@ -49,7 +50,9 @@ pub fn singular(
     if !(0..n).all(|j| (0..m).all(|i| a[(i, j)].is_finite())) {
         return Err(Breakdown);
     }
-    let par = threads.faer(THREADED_SHARE * m as f64 * n as f64 * m.min(n) as f64);
+    let flops = m as f64 * n as f64 * m.min(n) as f64;
+    limits::checkpoint_before_decomposition(flops);
+    let par = threads.faer(THREADED_SHARE * flops);
     let wanted = if vectors.is_some() { ComputeSvdVectors::Thin } else { ComputeSvdVectors::No };
     let mut buffer = MemBuffer::new(svd::svd_scratch::<f64>(m, n, wanted, wanted, par, Default::default()));
     let (u, v) = vectors.unzip();

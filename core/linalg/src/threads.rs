@@ -16,9 +16,12 @@ impl Threads {
         Self(count.max(1))
     }
 
-    /// The threads of the pool that the caller runs in, which a solve sets up; one outside any pool.
+    /// The threads of the pool that a solve has set up for itself; one anywhere else.
+    ///
+    /// A thread that waits for others in a rayon pool takes up any job of that pool meanwhile. In a pool of the user's,
+    /// that job might need a lock that this thread holds, or start another solve on the same stack.
     pub fn current() -> Self {
-        if rayon::current_thread_index().is_some() { Self::new(rayon::current_num_threads()) } else { Self::ONE }
+        crate::limits::threads()
     }
 
     /// The number of threads.
@@ -26,8 +29,11 @@ impl Threads {
         self.0
     }
 
-    /// These threads if a job of `flops` operations repays them, and otherwise one.
+    /// These threads if a job of `flops` operations repays them, and otherwise one. Every kernel asks this before it
+    /// begins, so it is also where a late call is [abandoned](crate::limits::abandoning).
+    #[inline]
     pub fn for_work(self, flops: f64) -> Self {
+        crate::limits::checkpoint(flops);
         if flops < WORTH_SHARING { Self::ONE } else { self }
     }
 

@@ -32,6 +32,11 @@ use spectral::Lifted;
 use std::sync::Arc;
 use vector::Blockwise;
 
+/// z exp(rz) for this `rate` r, which has no kind of its own.
+pub(crate) fn xexp_at_rate(rate: f64) -> Arc<dyn Function> {
+    custom_owned(entrywise::Xexp(rate))
+}
+
 /// The built-in function of this kind. There is none for [`Kind::Custom`] and [`Kind::Opaque`].
 pub fn function(kind: &Kind) -> Option<Arc<dyn Function>> {
     use {blockwise::*, entrywise::*, matrix::*};
@@ -50,7 +55,7 @@ pub fn function(kind: &Kind) -> Option<Arc<dyn Function>> {
         Kind::NegLog => scalar(NegLog, kind),
         Kind::NegEntropy => scalar(NegEntropy, kind),
         Kind::Logistic => scalar(Logistic, kind),
-        Kind::Xexp => scalar(Xexp, kind),
+        Kind::Xexp => scalar(Xexp(1.0), kind),
         Kind::Power(p) => scalar(Power(p), kind),
         Kind::AbsPower(p) => scalar(AbsPower(p), kind),
         Kind::RelativeEntropy => vector(RelativeEntropy, kind),

@@ -4,8 +4,12 @@ use super::datum::{Copied, Datum};
 use super::{Data, Declaration, Domain, Graph, Node, Op, Relation, Select, Sense, Source};
 use crate::site::{At, Site};
 use crate::{Error, function::Function};
+use fenchel_linalg::limits::memory::{claim, growth};
 use fenchel_rules::Atom;
 use std::sync::Arc;
+
+/// The memory that a node or a constraint holds outside the graph's lists, in a small box or list of its own.
+const SMALL_BYTES: f64 = 128.0;
 
 /// What stands in one pair of brackets.
 pub struct Indices(pub Select, pub Option<Select>);
@@ -38,10 +42,21 @@ impl<'g, 'a> Builder<'g, 'a> {
 
     /// Records any operation.
     pub fn op(&mut self, op: Op<'a>, site: usize) -> Node {
-        match self.latest[site] {
-            Some(node) if repeats(&self.graph.nodes[node.0].0, &op) => node,
-            _ => *self.latest[site].insert(self.graph.push(op, &self.sites[site])),
+        if let Some(node) = self.latest[site].filter(|node| repeats(&self.graph.nodes[node.0].0, &op)) {
+            return node;
         }
+        // A graph that has run out of memory is never lowered, so any node will do.
+        if !self.graph.nodes.is_empty() && !self.has_room(growth(&self.graph.nodes, 1), site) {
+            return Node(0);
+        }
+        *self.latest[site].insert(self.graph.push(op, &self.sites[site]))
+    }
+
+    fn has_room(&mut self, bytes: f64, site: usize) -> bool {
+        if self.graph.exhausted.is_none() && !claim(bytes + SMALL_BYTES) {
+            self.graph.exhausted = Some(&self.sites[site]);
+        }
+        self.graph.exhausted.is_none()
     }
 
     /// A literal.
@@ -54,16 +69,18 @@ impl<'g, 'a> Builder<'g, 'a> {
         self.op(Op::Invalid(Box::new(Error::invalid(self.site(site), problem))), site)
     }
 
-    fn copied(&mut self, copied: Copied, site: usize) -> Node {
-        match copied {
+    fn copied(&mut self, copied: Copied, is_single: bool, site: usize) -> Node {
+        let node = match copied {
             Ok(data) => self.op(Op::Data(data), site),
             Err(problem) => self.invalid(problem, site),
-        }
+        };
+        self.graph.set_single(node, is_single);
+        node
     }
 
     /// A copy of a Rust value.
     pub fn data<T: Datum + ?Sized>(&mut self, value: &T, site: usize) -> Node {
-        self.copied(value.copy(), site)
+        self.copied(value.copy(), value.is_single(), site)
     }
 
     /// As [`Builder::data`], for a name that means the same throughout the model. An array is copied only once.
@@ -76,7 +93,7 @@ impl<'g, 'a> Builder<'g, 'a> {
 
     /// A copy of part of a Rust value.
     pub fn pick<T: Datum + ?Sized>(&mut self, value: &T, at: &Indices, site: usize) -> Node {
-        self.copied(value.pick(&at.0, at.1.as_ref()), site)
+        self.copied(value.pick(&at.0, at.1.as_ref()), value.is_single(), site)
     }
 
     /// A declared variable.
@@ -87,10 +104,13 @@ impl<'g, 'a> Builder<'g, 'a> {
     /// A parameter whose first value is that of the node `initial`.
     pub fn parameter(&mut self, initial: Node, site: usize) -> Node {
         let value = match &self.graph.nodes[initial.0].0 {
-            Op::Data(data) => Ok(data.clone()),
+            Op::Data(data) => Ok((data.clone(), self.graph.is_single(initial))),
             _ => crate::lower::evaluate_data(self.graph, initial),
         };
-        self.op(value.map_or_else(|error| Op::Invalid(Box::new(error)), Op::Data), site)
+        match value {
+            Ok((data, is_single)) => self.copied(Ok(data), is_single, site),
+            Err(error) => self.op(Op::Invalid(Box::new(error)), site),
+        }
     }
 
     /// `operand[…]`.
@@ -141,6 +161,9 @@ impl<'g, 'a> Builder<'g, 'a> {
         loops: &[(&'static str, Option<i64>)],
         site: usize,
     ) {
+        if !self.has_room(growth(&self.graph.constraints, 1), site) {
+            return;
+        }
         let indices = loops.iter().filter_map(|&(name, value)| Some((name, value?))).collect();
         self.graph.constraints.push((relation, Source { site: self.site(site), label, indices }));
     }

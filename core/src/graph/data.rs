@@ -100,6 +100,7 @@ impl Select {
             Self::Range(start, end) => {
                 let (start, end) = (start.unwrap_or(0), end.unwrap_or(length as i128));
                 if 0 <= start && start <= end && end <= length as i128 {
+                    super::pages::claim_numbers((end - start) as usize)?;
                     Ok((start as usize..end as usize).collect())
                 } else {
                     Err(format!("has the range {start}..{end}, which is out of range for a length of {length}"))

@@ -1,6 +1,6 @@
 //! The Rust types that a model accepts as data, and how it copies them.
 
-use super::pages::reserve;
+use super::pages::{claim_numbers, reserve};
 use super::{Data, Select, Shape};
 use nalgebra::{Dim, Matrix, RawStorage};
 use std::{borrow::Cow, collections::VecDeque, rc::Rc, sync::Arc};
@@ -22,11 +22,19 @@ pub trait Datum {
 
     /// The part that one index or two select, at a cost that does not depend on the rest.
     fn pick(&self, first: &Select, second: Option<&Select>) -> Copied;
+
+    /// Whether its numbers have only the precision of `f32`.
+    fn is_single(&self) -> bool {
+        false
+    }
 }
 
 /// A primitive number.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not a number that a model can use")]
 pub trait Number: Copy {
+    /// Whether it has only the precision of `f32`.
+    const IS_SINGLE: bool = false;
+
     /// The nearest `f64`.
     fn to_f64(self) -> f64;
 
@@ -43,6 +51,8 @@ pub trait Number: Copy {
 pub trait Item: Sized {
     /// Whether it is a row.
     const IS_ROW: bool;
+    /// Whether its entries have only the precision of `f32`.
+    const HOLDS_SINGLES: bool = false;
 
     /// The number of its entries.
     fn width(&self) -> usize;
@@ -52,14 +62,18 @@ pub trait Item: Sized {
 
     /// The entries of a list of items of this width, by columns.
     fn by_columns(items: &[Self], width: usize) -> Vec<f64> {
-        (0..width).flat_map(|j| items.iter().map(move |item| item.entry(j))).collect()
+        let mut entries = reserve(items.len() * width);
+        (0..width).for_each(|j| entries.extend(items.iter().map(|item| item.entry(j))));
+        entries
     }
 }
 
 macro_rules! numbers {
-    ($($number:ty)+) => {$(
+    ($is_single:literal: $($number:ty)+) => {$(
         #[diagnostic::do_not_recommend]
         impl Number for $number {
+            const IS_SINGLE: bool = $is_single;
+
             fn to_f64(self) -> f64 {
                 self as f64
             }
@@ -74,6 +88,7 @@ macro_rules! numbers {
         #[diagnostic::do_not_recommend]
         impl Item for $number {
             const IS_ROW: bool = false;
+            const HOLDS_SINGLES: bool = $is_single;
 
             fn width(&self) -> usize {
                 1
@@ -97,15 +112,21 @@ macro_rules! numbers {
             fn pick(&self, first: &Select, second: Option<&Select>) -> Copied {
                 pick_dense(Shape::Scalar, first, second, &|_, _| self.to_f64())
             }
+
+            fn is_single(&self) -> bool {
+                $is_single
+            }
         }
     )+};
 }
 
-numbers!(f64 f32 i8 i16 i32 i64 i128 isize u8 u16 u32 u64 u128 usize);
+numbers!(true: f32);
+numbers!(false: f64 i8 i16 i32 i64 i128 isize u8 u16 u32 u64 u128 usize);
 
 #[diagnostic::do_not_recommend]
 impl<T: Item> Item for &T {
     const IS_ROW: bool = T::IS_ROW;
+    const HOLDS_SINGLES: bool = T::HOLDS_SINGLES;
 
     fn width(&self) -> usize {
         T::width(self)
@@ -121,6 +142,7 @@ macro_rules! rows {
         #[diagnostic::do_not_recommend]
         impl<T: Number, $($generics)*> Item for $row {
             const IS_ROW: bool = true;
+            const HOLDS_SINGLES: bool = T::IS_SINGLE;
 
             fn width(&self) -> usize {
                 self.len()
@@ -153,6 +175,7 @@ impl<T: Item> Datum for [T] {
             (0..self.len()).try_for_each(|row| check_row(self, row))?;
         }
         let shape = list_shape(self);
+        claim_numbers(shape.size())?;
         Ok(Data::dense(shape, T::by_columns(self, shape.sides().1)))
     }
 
@@ -162,6 +185,10 @@ impl<T: Item> Datum for [T] {
             rows.resolve(self.len())?.into_iter().try_for_each(|row| check_row(self, row))?;
         }
         pick_dense(list_shape(self), first, second, &|i, j| self[i].entry(j))
+    }
+
+    fn is_single(&self) -> bool {
+        T::HOLDS_SINGLES
     }
 }
 
@@ -177,6 +204,11 @@ macro_rules! forward {
             fn pick(&self, first: &Select, second: Option<&Select>) -> Copied {
                 let $this = self;
                 Datum::pick($inner, first, second)
+            }
+
+            fn is_single(&self) -> bool {
+                let $this = self;
+                Datum::is_single($inner)
             }
         }
     )+};
@@ -207,6 +239,7 @@ fn matrix_shape<T, R: Dim, C: Dim, S: RawStorage<T, R, C>>(matrix: &Matrix<T, R,
 impl<T: Number, R: Dim, C: Dim, S: RawStorage<T, R, C>> Datum for Matrix<T, R, C, S> {
     #[allow(unsafe_code, reason = "nalgebra has no safe slice of generic storage, and its iterator is not a `memcpy`")]
     fn copy(&self) -> Copied {
+        claim_numbers(self.len())?;
         let entries = if self.is_empty() {
             Vec::new()
         } else if self.data.is_contiguous() {
@@ -221,6 +254,10 @@ impl<T: Number, R: Dim, C: Dim, S: RawStorage<T, R, C>> Datum for Matrix<T, R, C
     fn pick(&self, first: &Select, second: Option<&Select>) -> Copied {
         pick_dense(matrix_shape(self), first, second, &|i, j| self[(i, j)].to_f64())
     }
+
+    fn is_single(&self) -> bool {
+        T::IS_SINGLE
+    }
 }
 
 /// The selected entries of something of this shape. One index counts the entries by columns.
@@ -232,11 +269,14 @@ pub(super) fn pick_dense(
 ) -> Copied {
     let (height, width) = shape.sides();
     let Some(second) = second else {
-        let entries: Vec<f64> = first.resolve(shape.size())?.iter().map(|k| entry(k % height, k / height)).collect();
+        let picks = first.resolve(shape.size())?;
+        claim_numbers(picks.len())?;
+        let entries: Vec<f64> = picks.iter().map(|k| entry(k % height, k / height)).collect();
         let shape = if matches!(first, Select::One(_)) { Shape::Scalar } else { Shape::Vector(entries.len()) };
         return Ok(Data::dense(shape, entries));
     };
     let (rows, columns) = (first.resolve(height)?, second.resolve(width)?);
+    claim_numbers(rows.len().saturating_mul(columns.len()))?;
     let mut entries = Vec::with_capacity(rows.len() * columns.len());
     for &j in &columns {
         entries.extend(rows.iter().map(|&i| entry(i, j)));

@@ -2,7 +2,7 @@
 
 use super::datum::{Copied, Datum, Number, pick_dense};
 use super::indices::{Length, Sides};
-use super::pages::reserve;
+use super::pages::{claim_numbers, reserve};
 use super::{Data, Select, Shape};
 
 /// Makes data of a dense type, from its shape and its entry in row i and column j.
@@ -13,6 +13,7 @@ macro_rules! dense {
             fn copy(&self) -> Copied {
                 let $this = self;
                 let ((rows, columns), entry) = ($shape.sides(), |$i: usize, $j: usize| $entry.to_f64());
+                claim_numbers(rows.saturating_mul(columns))?;
                 let mut entries = reserve(rows * columns);
                 (0..columns).for_each(|j| entries.extend((0..rows).map(|i| entry(i, j))));
                 Ok(Data::dense($shape, entries))
@@ -21,6 +22,10 @@ macro_rules! dense {
             fn pick(&self, first: &Select, second: Option<&Select>) -> Copied {
                 let $this = self;
                 pick_dense($shape, first, second, &|$i, $j| $entry.to_f64())
+            }
+
+            fn is_single(&self) -> bool {
+                T::IS_SINGLE
             }
         }
 
@@ -60,7 +65,7 @@ dense! {
 #[cfg(feature = "faer")]
 mod sparse {
     use super::{Copied, Data, Datum, Number, Select};
-    use crate::graph::sparse::{compress, pick_compressed};
+    use crate::graph::sparse::{claim_triplets, compress, pick_compressed};
     use faer::sparse::{SparseColMat, SparseColMatRef, SparseRowMat, SparseRowMatRef};
 
     /// The indices of these matrices need not be sorted, so picking from one reads it all.
@@ -69,6 +74,7 @@ mod sparse {
             #[diagnostic::do_not_recommend]
             impl<I: faer::Index, T: Number> Datum for $matrix {
                 fn copy(&self) -> Copied {
+                    claim_triplets(self.compute_nnz())?;
                     let triplets = self.triplet_iter().map(|entry| (entry.row, entry.col, entry.val.to_f64())).collect();
                     Ok(Data::Sparse(compress(self.nrows(), self.ncols(), triplets)?.into()))
                 }
@@ -78,6 +84,10 @@ mod sparse {
                         Data::Sparse(matrix) => pick_compressed(std::sync::Arc::unwrap_or_clone(matrix), first, second),
                         dense => Ok(dense),
                     }
+                }
+
+                fn is_single(&self) -> bool {
+                    T::IS_SINGLE
                 }
             }
         )+};

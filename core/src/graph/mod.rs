@@ -63,7 +63,8 @@ pub enum Op<'a> {
     Fold(Atom, Vec<Node>),
     /// An atom, with its arguments and the value of its `axis`.
     Call(Atom, Vec<Node>, Option<i64>),
-    /// `geo_mean` or `quad_over_lin` of the i-th entries of all the nodes, for each i. Only a rewriting makes it.
+    /// `geo_mean` or `quad_over_lin` of the i-th entries of all the nodes, for each i; or, as `xexp` of x and the data c
+    /// and d, x exp(cx + d). Only a rewriting makes it.
     Across(Atom, Vec<Node>),
     /// A node, with the condition under which the macro rewrote what holds it.
     Guard(Guard, Node),
@@ -179,6 +180,10 @@ pub struct Graph<'a> {
     pub constraints: Vec<(Relation, Source)>,
     /// Each `start` statement, as the variable and its value.
     pub starts: Vec<(Node, Node)>,
+    /// Whether each of the first nodes holds data that were given as `f32`. None of the later ones does.
+    pub singles: Vec<bool>,
+    /// The text at which memory ran out. Nothing was recorded after it.
+    pub exhausted: Option<At>,
 }
 
 impl<'a> Graph<'a> {
@@ -186,5 +191,18 @@ impl<'a> Graph<'a> {
     pub fn push(&mut self, op: Op<'a>, site: At) -> Node {
         self.nodes.push((op, site));
         Node(self.nodes.len() - 1)
+    }
+
+    /// Whether the node holds data that were given as `f32`.
+    pub fn is_single(&self, node: Node) -> bool {
+        self.singles.get(node.0).is_some_and(|&is_single| is_single)
+    }
+
+    /// Notes whether it does.
+    pub fn set_single(&mut self, node: Node, is_single: bool) {
+        if is_single != self.is_single(node) {
+            self.singles.resize(self.singles.len().max(node.0 + 1), false);
+            self.singles[node.0] = is_single;
+        }
     }
 }

@@ -3,6 +3,16 @@
 //! Copying into fresh memory costs mostly page faults, one for each 4 KiB. With Linux's huge pages there is one for each
 //! 2 MiB, and the copy is several times faster.
 
+use fenchel_linalg::limits::memory::claim;
+
+/// Claims the memory for a copy of this many numbers, or gives the end of a sentence on why there is none.
+pub(super) fn claim_numbers(count: usize) -> Result<(), String> {
+    let bytes = 8.0 * count as f64;
+    let problem =
+        || format!("does not fit in the memory that is left: its copy needs {}", crate::plan::bytes_in_words(bytes));
+    claim(bytes).then_some(()).ok_or_else(problem)
+}
+
 /// An empty list with room for `length` numbers.
 pub(super) fn reserve(length: usize) -> Vec<f64> {
     let mut list = Vec::with_capacity(length);

@@ -1,6 +1,7 @@
 //! Sparse matrices as data. They stay sparse, except for a single row or column.
 
 use super::datum::{Copied, Datum, Number, pick_dense};
+use super::pages::claim_numbers;
 use super::{Data, Select, Shape};
 use crate::operator::Csr;
 use nalgebra_sparse::{CooMatrix, CscMatrix, CsrMatrix, pattern::SparsityPattern};
@@ -16,6 +17,11 @@ fn check_sides(rows: usize, columns: usize) -> Result<(), String> {
         return Err(format!("is {}, and a side may be at most {LONGEST_SIDE}", Shape::Matrix(rows, columns)));
     }
     Ok(())
+}
+
+/// Claims the memory to gather, sort and compress this many entries, which is that of ten numbers for each.
+pub(super) fn claim_triplets(count: usize) -> Result<(), String> {
+    claim_numbers(10 * count)
 }
 
 /// A matrix stored as lanes, which are its rows or its columns, with increasing indices in each.
@@ -36,13 +42,15 @@ impl Compressed<'_> {
         Some((self.value)(self.pattern.major_offsets()[lane] + position))
     }
 
-    fn copy(&self, values: Vec<f64>) -> Copied {
-        check_sides(self.pattern.major_dim(), self.pattern.minor_dim())?;
+    fn copy(&self, values: &dyn Fn() -> Vec<f64>) -> Copied {
+        let (lanes, length) = (self.pattern.major_dim(), self.pattern.minor_dim());
+        check_sides(lanes, length)?;
+        claim_numbers(3 * self.pattern.nnz() + lanes + if self.by_rows { 0 } else { length })?;
         let lanes = Csr {
             columns: self.pattern.minor_dim(),
             starts: self.pattern.major_offsets().to_vec(),
             indices: self.pattern.minor_indices().iter().map(|&index| index as u32).collect(),
-            values,
+            values: values(),
         };
         Ok(Data::Sparse(Arc::new(if self.by_rows { lanes } else { lanes.transpose() })))
     }
@@ -61,6 +69,7 @@ impl Compressed<'_> {
         let (lanes, indices) = self.orient(&rows, &columns);
         let mut wanted: Vec<(usize, usize)> = indices.iter().copied().zip(0..).collect();
         wanted.sort_unstable();
+        claim_triplets(lanes.iter().map(|&lane| self.pattern.lane(lane).len()).sum())?;
         let mut triplets = Triplets::new();
         for (new_lane, &lane) in lanes.iter().enumerate() {
             for (&index, position) in self.pattern.lane(lane).iter().zip(self.pattern.major_offsets()[lane]..) {
@@ -81,12 +90,16 @@ macro_rules! compressed {
         impl<T: Number> Datum for $matrix<T> {
             fn copy(&self) -> Copied {
                 let value = &|k: usize| self.values()[k].to_f64();
-                Compressed { by_rows: $by_rows, pattern: self.pattern(), value }.copy(T::to_vec(self.values()))
+                Compressed { by_rows: $by_rows, pattern: self.pattern(), value }.copy(&|| T::to_vec(self.values()))
             }
 
             fn pick(&self, first: &Select, second: Option<&Select>) -> Copied {
                 let value = &|k: usize| self.values()[k].to_f64();
                 Compressed { by_rows: $by_rows, pattern: self.pattern(), value }.pick(first, second)
+            }
+
+            fn is_single(&self) -> bool {
+                T::IS_SINGLE
             }
         }
     )+};
@@ -95,7 +108,8 @@ macro_rules! compressed {
 compressed!(CsrMatrix true CscMatrix false);
 
 pub(super) fn compress(rows: usize, columns: usize, triplets: Triplets) -> Result<Csr, String> {
-    check_sides(rows, columns).map(|()| Csr::from_triplets(rows, columns, triplets))
+    check_sides(rows, columns)?;
+    claim_numbers(2 * rows).map(|()| Csr::from_triplets(rows, columns, triplets))
 }
 
 pub(super) fn pick_compressed(matrix: Csr, first: &Select, second: Option<&Select>) -> Copied {
@@ -105,18 +119,23 @@ pub(super) fn pick_compressed(matrix: Csr, first: &Select, second: Option<&Selec
     Compressed { by_rows: true, pattern, value: &|k| matrix.values[k] }.pick(first, second)
 }
 
-fn triplets<T: Number>(matrix: &CooMatrix<T>) -> Triplets {
-    matrix.triplet_iter().map(|(i, j, value)| (i, j, value.to_f64())).collect()
+fn triplets<T: Number>(matrix: &CooMatrix<T>) -> Result<Triplets, String> {
+    claim_triplets(matrix.nnz())?;
+    Ok(matrix.triplet_iter().map(|(i, j, value)| (i, j, value.to_f64())).collect())
 }
 
 /// Triplets have no order, so picking from them reads them all.
 #[diagnostic::do_not_recommend]
 impl<T: Number> Datum for CooMatrix<T> {
     fn copy(&self) -> Copied {
-        Ok(Data::Sparse(Arc::new(compress(self.nrows(), self.ncols(), triplets(self))?)))
+        Ok(Data::Sparse(Arc::new(compress(self.nrows(), self.ncols(), triplets(self)?)?)))
     }
 
     fn pick(&self, first: &Select, second: Option<&Select>) -> Copied {
-        pick_compressed(compress(self.nrows(), self.ncols(), triplets(self))?, first, second)
+        pick_compressed(compress(self.nrows(), self.ncols(), triplets(self)?)?, first, second)
+    }
+
+    fn is_single(&self) -> bool {
+        T::IS_SINGLE
     }
 }

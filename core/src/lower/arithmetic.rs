@@ -2,6 +2,7 @@
 
 use super::constant::{broadcast, describe_entry, mapped};
 use super::expression::Expr;
+use super::memory::ENTRY;
 use super::product::Order;
 use super::{Lowering, Value};
 use crate::Error;
@@ -30,8 +31,8 @@ impl Lowering<'_, '_> {
         if expression.size() == shape.size() {
             return Ok(expression.shaped(shape));
         }
-        self.check_size(shape.sides().0, shape.sides().1)?;
-        self.check_coefficients(expression.map.operator.stored().saturating_mul(shape.size()))?;
+        self.check_size(shape.sides().0, shape.sides().1, ENTRY)?;
+        self.check_coefficients(expression.map.operator.stored().saturating_mul(shape.size()), 0.0)?;
         Ok(expression.select(shape, std::iter::repeat_n(0, shape.size())))
     }
 

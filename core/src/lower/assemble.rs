@@ -6,6 +6,7 @@
 use super::Lowering;
 use super::applications::{Added, Group};
 use super::expression::{DENSE_ENTRIES, Expr};
+use super::memory::{self, ENTRY, working_bytes};
 use crate::Error;
 use crate::composite::{Composite, MatrixInequality, Rows, Target, Term};
 use crate::graph::Shape;
@@ -45,8 +46,16 @@ struct Assembly {
 
 impl<'a> Lowering<'_, 'a> {
     pub(super) fn finish(mut self) -> Result<Composite<'a>, Error> {
-        let objective = self.objective()?;
+        let objective = self.objective();
+        let objective = self.if_granted(objective)?;
         self.constraints()?;
+        // Each argument in turn may be copied while it is renumbered.
+        let arguments = self.applications.groups.iter().map(|group| (&group.argument, group.site));
+        let all = arguments.chain(self.statements.matrices.iter().map(|(e, site)| (e, *site)));
+        let sizes = all.chain([(&self.statements.rows, self.site)]).map(|(e, site)| (working_bytes(e), site));
+        let (largest, site) = sizes.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((0.0, self.site));
+        self.site = site;
+        self.reserve(largest + ENTRY * self.applications.columns() as f64)?;
         let (declared, added) = (self.applications.declared(), std::mem::take(&mut self.applications.added));
         let mut assembly = Assembly {
             declared,
@@ -63,6 +72,7 @@ impl<'a> Lowering<'_, 'a> {
             assembly.split(group, &added, &mut drafts);
         }
         drafts.reverse();
+        memory::settle(site)?;
 
         let (mut numbering, mut columns) = (Numbering { declared, added: vec![None; added.len()] }, declared);
         for (place, _) in numbering.added.iter_mut().zip(&added).filter(|(_, added)| matches!(added, Added::Variable)) {

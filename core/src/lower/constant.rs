@@ -1,6 +1,7 @@
 //! Arithmetic on data, which keeps sparse data sparse.
 
 use super::expression::transposed_shape;
+use super::memory::{COEFFICIENT, NUMBER};
 use super::{Lowering, Value};
 use crate::Error;
 use crate::graph::{Data, Shape};
@@ -82,7 +83,9 @@ impl Lowering<'_, '_> {
     /// All the entries, by columns.
     pub(super) fn entries<'d>(&self, data: &'d Data) -> Result<Cow<'d, [f64]>, Error> {
         match data {
-            Data::Sparse(matrix) => self.check_size(matrix.rows(), matrix.columns).map(|()| matrix.to_dense().into()),
+            Data::Sparse(matrix) => {
+                self.check_size(matrix.rows(), matrix.columns, 2.0 * NUMBER).map(|()| matrix.to_dense().into())
+            }
             _ => Ok(data.stored().into()),
         }
     }
@@ -99,6 +102,7 @@ impl Lowering<'_, '_> {
             (Data::Sparse(_), &Data::Scalar(b)) if f(0.0, b) == 0.0 => mapped(a, |a| f(a, b)),
             (&Data::Scalar(a), Data::Sparse(_)) if f(a, 0.0) == 0.0 => mapped(b, |b| f(a, b)),
             (Data::Sparse(a), Data::Sparse(b)) if f(0.0, 0.0) == 0.0 => {
+                self.reserve(COEFFICIENT * (a.values.len() + b.values.len() + a.rows()) as f64)?;
                 let (mut result, mut columns) = (Csr::zero(0, a.columns), Vec::new());
                 for i in 0..a.rows() {
                     columns.extend(a.row(i).chain(b.row(i)).map(|entry| entry.0));
@@ -111,6 +115,7 @@ impl Lowering<'_, '_> {
             }
             _ => {
                 let (a, b) = (self.entries(a)?, self.entries(b)?);
+                self.reserve(NUMBER * shape.size() as f64)?;
                 Data::dense(shape, (0..shape.size()).map(|k| f(broadcast(&a, k), broadcast(&b, k))).collect())
             }
         })
@@ -127,10 +132,10 @@ impl Lowering<'_, '_> {
         let ((rows, inner), columns) = (a.shape().sides(), b.shape().sides().1);
         if let (Data::Sparse(a), Data::Sparse(b), Shape::Matrix(..)) = (a, b, shape) {
             let right = super::Expr::new(Shape::Vector(inner), (**b).clone(), vec![0.0; inner]);
-            self.check_coefficients(right.combined_size(a))?;
+            self.check_coefficients(right.combined_size(a), COEFFICIENT)?;
             return Ok(sparse(Csr { columns, ..right.combine(Shape::Vector(rows), a).map.operator.sparse }));
         }
-        self.check_size(rows, columns)?;
+        self.check_size(rows, columns, NUMBER)?;
         let mut product = vec![0.0; rows * columns];
         match (a, b) {
             _ if product.is_empty() || inner == 0 => {}

@@ -25,6 +25,8 @@ pub(super) struct Facts {
     pub concave_part: bool,
     /// Whether some entry has a product of variables, which has yet to be merged into a quadratic form.
     pub has_products: bool,
+    /// Whether the rounding of `f32` data has reached it.
+    pub is_single: bool,
 }
 
 impl Facts {
@@ -44,7 +46,8 @@ fn sign_of_entries(lowest: &[f64], highest: &[f64]) -> Sign {
 
 impl Lowering<'_, '_> {
     /// The facts of a new node. Data must not hold NaN.
-    pub(super) fn examine(&self, op: &Op<'_>, value: &Value) -> Result<Facts, Error> {
+    pub(super) fn examine(&self, node: Node, value: &Value) -> Result<Facts, Error> {
+        let (op, is_single) = (&self.graph.nodes[node.0].0, self.is_single(node));
         let plain = |shape, sign| Facts {
             shape,
             finite: true,
@@ -52,6 +55,7 @@ impl Lowering<'_, '_> {
             convex_part: false,
             concave_part: false,
             has_products: false,
+            is_single,
         };
         Ok(match value {
             Value::Constant(data) => {
@@ -79,6 +83,25 @@ impl Lowering<'_, '_> {
             Value::Pending(pending) => plain(pending.shape, self.sign_by_rules(op)),
             Value::Released => plain(Shape::Scalar, Sign::Unknown),
         })
+    }
+
+    /// The bounds of a variable are no part of its value, and a factor of a whole matrix cannot make it indefinite.
+    fn is_single(&self, node: Node) -> bool {
+        let is_matrix = |node: Node| matches!(self.shape(node), Shape::Matrix(..));
+        match self.graph.nodes[node.0].0 {
+            Op::Data(_) => self.graph.is_single(node),
+            Op::Variable(_) => false,
+            Op::Multiply(a, b) | Op::Multiply(b, a) | Op::Divide(a, b)
+                if is_matrix(a) && matches!(self.constant(b), Some(Data::Scalar(_))) =>
+            {
+                self.facts[a.0].is_single
+            }
+            ref op => {
+                let mut any = false;
+                operands(op, |operand| any |= self.facts[operand.0].is_single);
+                any
+            }
+        }
     }
 
     fn sign_by_rules(&self, op: &Op<'_>) -> Sign {

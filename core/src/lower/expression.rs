@@ -3,8 +3,10 @@
 //! The number of columns is not known until the end, so the operators here do not keep it. Dense blocks cover only
 //! the declared variables, never an output.
 
+use super::memory::{COEFFICIENT, ENTRY, NUMBER, TRIPLET, granted};
 use crate::graph::Shape;
 use crate::operator::{Affine, Csr, DenseBlock, Operator};
+use fenchel_linalg::limits::memory::growth;
 use std::{ops::Range, sync::Arc};
 
 /// A dense block has at least this many entries. Smaller ones are faster inside the sparse part.
@@ -75,6 +77,10 @@ impl Expr {
 
     /// The sum of expressions of this shape.
     pub fn total(shape: Shape, mut parts: Vec<Self>) -> Self {
+        let coefficients: usize = parts.iter().map(|part| part.sparse().values.len()).sum();
+        if !granted(COEFFICIENT * coefficients as f64) {
+            return Self::zero(shape);
+        }
         let mut offset = vec![0.0; shape.size()];
         parts.iter().for_each(|part| fenchel_linalg::vector::axpy(&mut offset, 1.0, &part.map.offset));
         let dense = parts.iter_mut().flat_map(|part| std::mem::take(&mut part.map.operator.dense)).collect();
@@ -82,7 +88,7 @@ impl Expr {
         let sparse = if parts.len() == 1 {
             parts.swap_remove(0).map.operator.sparse
         } else {
-            let mut rows = RowBuilder::with_capacity(parts.iter().map(|part| part.sparse().values.len()).sum());
+            let mut rows = RowBuilder::with_capacity(coefficients);
             for i in 0..shape.size() {
                 parts.iter().for_each(|part| rows.add(1.0, part.sparse(), i));
                 rows.end_row();
@@ -105,7 +111,15 @@ impl Expr {
 
     /// Adds the entries of `other` at the end, and becomes a vector.
     pub fn append(&mut self, other: &Self) {
-        self.map.operator.append(&other.map.operator);
+        let (Affine { operator, offset }, added) = (&self.map, &other.map.operator);
+        let lists = growth(&operator.sparse.values, added.sparse.values.len()) + growth(offset, other.size());
+        let scales: usize = added.dense.iter().map(|block| block.rows.len()).sum();
+        // The indices and the starts grow with the values and the offsets.
+        if granted(2.0 * lists + NUMBER * scales as f64) {
+            self.map.operator.append(added);
+        } else {
+            self.map.operator.sparse.pad(self.map.offset.len() + other.size());
+        }
         self.map.offset.extend_from_slice(&other.map.offset);
         self.shape = Shape::Vector(self.size());
     }
@@ -149,6 +163,13 @@ impl Expr {
 
     /// The linear `map` of the entries.
     pub fn combine(&self, shape: Shape, map: &Csr) -> Self {
+        let read = |i: usize| map.row(i).map(|(k, _)| self.sparse().span(k).len()).sum::<usize>();
+        let (all, longest) = (0..map.rows()).map(read).fold((0, 0), |(all, most), row| (all + row, row.max(most)));
+        let readers = if self.map.operator.dense.is_empty() { 0 } else { map.values.len() };
+        let coefficients = all.max(map.values.len()) + 2 * longest;
+        if !granted(COEFFICIENT * coefficients as f64 + ENTRY * map.rows() as f64 + TRIPLET * readers as f64) {
+            return Self::zero(shape);
+        }
         let mut offset = Vec::with_capacity(map.rows());
         let mut rows = RowBuilder::with_capacity(map.values.len());
         for i in 0..map.rows() {
@@ -193,6 +214,9 @@ impl Pieces {
         if declared && entries.len() >= DENSE_ENTRIES && rows.len().min(columns.len()) > 1 && height <= 3 * rows.len() {
             let mut spaced = entries;
             if height > rows.len() {
+                if !granted(NUMBER * (height * columns.len()) as f64) {
+                    return;
+                }
                 let packed = std::mem::replace(&mut spaced, vec![0.0; height * columns.len()]);
                 for (k, entry) in packed.into_iter().enumerate() {
                     spaced[rows[k % rows.len()] - first + k / rows.len() * height] = entry;
@@ -200,7 +224,8 @@ impl Pieces {
             }
             let (entries, row_scale) = (Arc::new(spaced), vec![1.0; height]);
             self.dense.push(DenseBlock { rows: first..last + 1, columns, entries, row_scale });
-        } else {
+        } else if granted(growth(&self.triplets, entries.len())) {
+            self.triplets.reserve(entries.len());
             for (i, &row) in rows.iter().enumerate() {
                 let line = columns.clone().zip(entries[i..].iter().step_by(rows.len()));
                 self.triplets.extend(line.map(|(j, &entry)| (row, j, entry)));
@@ -224,6 +249,9 @@ impl Pieces {
             (rows.partition_point(|&row| row < new), old, factor * block.row_scale[old])
         };
         let moves: Vec<_> = readers.iter().map(locate).collect();
+        if !granted(NUMBER * (rows.len() * block.columns.len()) as f64) {
+            return;
+        }
         let mut entries = vec![0.0; rows.len() * block.columns.len()];
         for (j, column) in entries.chunks_exact_mut(rows.len().max(1)).enumerate() {
             let source = block.column(j);
@@ -234,7 +262,7 @@ impl Pieces {
 
     pub fn added_to(self, mut expression: Expr) -> Expr {
         expression.map.operator.dense.extend(self.dense);
-        if self.triplets.is_empty() {
+        if self.triplets.is_empty() || !granted(2.0 * COEFFICIENT * self.triplets.len() as f64) {
             return expression;
         }
         let (shape, size) = (expression.shape, expression.size());

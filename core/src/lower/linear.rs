@@ -2,6 +2,7 @@
 
 use super::constant::{kronecker, nonzeros, sparse};
 use super::expression::Expr;
+use super::memory::{COEFFICIENT, ENTRY, TRIPLET};
 use super::product::{Order, Pending};
 use super::{Lowering, Value};
 use crate::Error;
@@ -55,7 +56,7 @@ impl Lowering<'_, '_> {
             Atom::Diff => self.differences(a, arguments.get(1).copied())?,
             Atom::Reshape => {
                 let shape = Shape::Matrix(self.whole_number(arguments[1])?, self.whole_number(arguments[2])?);
-                self.check_size(shape.sides().0, shape.sides().1)?;
+                self.check_size(shape.sides().0, shape.sides().1, 0.0)?;
                 if shape.size() != self.shape(a).size() {
                     return self.invalid(format!(
                         "has sizes that disagree: {}, which cannot become {shape}",
@@ -141,7 +142,7 @@ impl Lowering<'_, '_> {
             let values = self.entries(data)?.into_owned();
             return Ok(Value::Constant(sparse(Csr { values, ..Csr::selection(0..order, order) })));
         }
-        self.check_size(order, order)?;
+        self.check_size(order, order, ENTRY)?;
         let map = Csr::from_triplets(order * order, order, (0..order).map(|i| (i * (order + 1), i, 1.0)).collect());
         Ok(self.shared(a)?.combine(Shape::Matrix(order, order), &map).into())
     }
@@ -158,7 +159,10 @@ impl Lowering<'_, '_> {
             _ => Shape::Vector(kept),
         };
         let longest = if kept == 0 { 0 } else { row(kept - 1).len() };
-        self.check_coefficients(longest.saturating_mul(kept * count) / 2)?;
+        self.check_coefficients(longest.saturating_mul(kept * count) / 2, 0.0)?;
+        // The map and the result have rows as long as the mean of the first and the last.
+        let shortest = if kept == 0 { 0 } else { row(0).len() };
+        self.reserve(COEFFICIENT * ((shortest + longest) * kept * count) as f64)?;
         let mut map = Csr::zero(0, length * count);
         for k in 0..kept * count {
             row(k % kept).into_iter().for_each(|(i, factor)| map.push(i + k / kept * length, factor));
@@ -180,14 +184,16 @@ impl Lowering<'_, '_> {
         let (rows, columns) = (m.saturating_mul(p), n.saturating_mul(q));
         let shape = if columns == 1 { Shape::Vector(rows) } else { Shape::Matrix(rows, columns) };
         let (data, node, first) = self.factors(a, b)?;
+        self.reserve(COEFFICIENT * data.stored().len() as f64)?;
         let data = nonzeros(&data);
         if let (Some(other), Shape::Matrix(..)) = (self.finite(node)?, shape) {
-            self.check_size(rows.max(columns), 1)?;
-            self.check_coefficients(data.values.len().saturating_mul(other.stored().len()))?;
+            self.check_size(rows.max(columns), 1, COEFFICIENT)?;
+            self.check_coefficients(data.values.len().saturating_mul(other.stored().len()), 2.0 * COEFFICIENT)?;
             return Ok(Value::Constant(sparse(kronecker(&data, &nonzeros(&other)))));
         }
-        self.check_size(rows, columns)?;
+        self.check_size(rows, columns, ENTRY)?;
         let e = self.shared(node)?;
+        self.check_coefficients(data.values.len().saturating_mul(e.size()), TRIPLET)?;
         let (height, mut triplets) = (e.shape.sides().0, Vec::new());
         for (i, j, value) in data.entries() {
             for k in 0..e.size() {
@@ -205,7 +211,7 @@ impl Lowering<'_, '_> {
         }
         let (data, node, _) = self.factors(a, b)?;
         let (kernel, e) = (self.entries(&data)?, self.shared(node)?);
-        self.check_coefficients(kernel.len().saturating_mul(e.size()))?;
+        self.check_coefficients(kernel.len().saturating_mul(e.size()), 2.0 * COEFFICIENT)?;
         let mut map = Csr::zero(0, e.size());
         for i in 0..kernel.len() + e.size() - 1 {
             ((i + 1).saturating_sub(kernel.len())..e.size().min(i + 1)).for_each(|k| map.push(k, kernel[i - k]));

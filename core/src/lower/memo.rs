@@ -1,7 +1,7 @@
 //! What lowering keeps when a parameter changes: the data and affine expressions that no changed parameter reaches.
 
 use super::convexity::Facts;
-use super::symmetry::Form;
+use super::semidefinite::Form;
 use super::{Value, operands, sides};
 use crate::graph::{Graph, Node, Op};
 use fenchel_rules::{Atom, Curvature};

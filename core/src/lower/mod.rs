@@ -13,9 +13,11 @@ mod convexity;
 mod expression;
 mod linear;
 mod memo;
+mod memory;
 mod nonlinear;
 mod product;
 mod recognised;
+mod semidefinite;
 mod shaping;
 mod statements;
 mod symmetry;
@@ -29,6 +31,7 @@ use crate::site::{At, Site};
 use applications::Applications;
 use convexity::Facts;
 use expression::Expr;
+use fenchel_linalg::limits::Scope;
 use statements::Statements;
 use std::sync::Arc;
 
@@ -48,11 +51,13 @@ pub enum Purpose {
 
 /// Lowers and checks a graph.
 pub fn lower<'a>(graph: &Graph<'a>, purpose: Purpose) -> Result<Composite<'a>, Error> {
+    let _call = Scope::alone();
     evaluate_all(graph, purpose, &mut Memo::default())?.finish()
 }
 
 /// Lowers and checks a model again after its `parameter` has changed, reusing what does not depend on that.
 pub fn lower_again<'a>(graph: &Graph<'a>, parameter: Node, memo: &mut Memo) -> Result<Composite<'a>, Error> {
+    let _call = Scope::alone();
     memo.note(graph, parameter);
     evaluate_all(graph, Purpose::Model, memo).and_then(Lowering::finish).inspect_err(|_| memo.forget())
 }
@@ -65,17 +70,21 @@ fn evaluate_all<'g, 'a>(graph: &'g Graph<'a>, purpose: Purpose, memo: &'g mut Me
             lowering.values.push(value);
             lowering.facts.push(facts);
         } else {
-            let value = lowering.recognise(op)?.map_or_else(|| lowering.evaluate(op), Ok)?;
+            lowering.reserve_for(op)?;
+            let value = lowering.recognise(op).and_then(|found| found.map_or_else(|| lowering.evaluate(op), Ok));
+            let value = lowering.if_granted(value)?;
             lowering.record(op, value)?;
         }
         operands(op, |node| lowering.release(node));
     }
-    lowering.merge_goals()?;
+    let merged = lowering.merge_goals();
+    lowering.if_granted(merged)?;
     Ok(lowering)
 }
 
-/// The value of a node that is computed from data alone.
-pub(crate) fn evaluate_data(graph: &Graph<'_>, node: Node) -> Result<Data, Error> {
+/// The value of a node that is computed from data alone, and whether it has only the precision of `f32`.
+pub(crate) fn evaluate_data(graph: &Graph<'_>, node: Node) -> Result<(Data, bool), Error> {
+    let _call = Scope::alone();
     let mut needed = vec![false; node.0 + 1];
     needed[node.0] = true;
     let mut part = Graph { nodes: vec![(Op::Data(Data::Scalar(0.0)), Site::INTERNAL); node.0 + 1], ..Graph::default() };
@@ -83,9 +92,12 @@ pub(crate) fn evaluate_data(graph: &Graph<'_>, node: Node) -> Result<Data, Error
         if needed[index] {
             operands(&graph.nodes[index].0, |operand| needed[operand.0] = true);
             part.nodes[index] = graph.nodes[index].clone();
+            part.set_single(Node(index), graph.is_single(Node(index)));
         }
     }
-    let value = evaluate_all(&part, Purpose::Model, &mut Memo::default())?.constant(node).cloned();
+    let mut memo = Memo::default();
+    let lowering = evaluate_all(&part, Purpose::Model, &mut memo)?;
+    let value = lowering.constant(node).map(|data| (data.clone(), lowering.facts[node.0].is_single));
     value.ok_or_else(|| Error::invalid(graph.nodes[node.0].1, "must be data, and holds a variable"))
 }
 
@@ -125,6 +137,11 @@ struct Lowering<'g, 'a> {
 impl<'g, 'a> Lowering<'g, 'a> {
     fn new(graph: &'g Graph<'a>, purpose: Purpose, memo: &'g mut Memo) -> Result<Self, Error> {
         let count = graph.nodes.len();
+        if let Some(site) = graph.exhausted {
+            return Err(memory::exhausted(site, 0.0));
+        }
+        memory::granted((count * (size_of::<Value>() + size_of::<Facts>() + size_of::<usize>())) as f64);
+        memory::settle(graph.nodes.last().map_or(Site::INTERNAL, |node| node.1))?;
         let (mut readers, mut live) = (vec![0; count], vec![false; count]);
         let mut root = |node: Node| (readers[node.0], live[node.0]) = (readers[node.0] + 1, true);
         graph.objective.iter().for_each(|&(_, node)| root(node));
@@ -180,7 +197,7 @@ impl<'g, 'a> Lowering<'g, 'a> {
         if let (true, Value::Affine(expression)) = (from_data, &value) {
             value = Value::Constant(Data::dense(expression.shape, expression.map.offset.clone()));
         }
-        let facts = self.examine(op, &value)?;
+        let facts = self.examine(self.node, &value)?;
         self.memo.keep(self.node, &value, facts);
         self.facts.push(facts);
         self.values.push(value);
@@ -212,20 +229,6 @@ impl<'g, 'a> Lowering<'g, 'a> {
         format!("`{}` is {}", self.site_of(node).text, self.shape(node))
     }
 
-    fn check_size(&self, rows: usize, columns: usize) -> Result<(), Error> {
-        if rows.max(columns).max(rows.saturating_mul(columns)) > MAX_ENTRIES {
-            return self.invalid(format!("would have {rows} × {columns} entries, and the limit is {MAX_ENTRIES}"));
-        }
-        Ok(())
-    }
-
-    fn check_coefficients(&self, count: usize) -> Result<(), Error> {
-        if count > MAX_COEFFICIENTS {
-            return self.invalid(format!("would need {count} coefficients, and the limit is {MAX_COEFFICIENTS}"));
-        }
-        Ok(())
-    }
-
     /// The node's value if it is data, which may be infinite.
     fn constant(&self, node: Node) -> Option<&Data> {
         match &self.values[node.0] {
@@ -253,7 +256,10 @@ impl<'g, 'a> Lowering<'g, 'a> {
         let value = &mut self.values[node.0];
         match if self.readers[node.0] == 1 { std::mem::replace(value, Value::Released) } else { value.clone() } {
             Value::Affine(expression) => Ok(expression),
-            Value::Pending(pending) => self.complete(*pending).map(Arc::new),
+            Value::Pending(pending) => {
+                let product = self.complete(*pending)?;
+                self.reserve(memory::working_bytes(&product)).map(|()| Arc::new(product))
+            }
             Value::Constant(_) | Value::Released => unreachable!("a node is read no more often than was counted"),
         }
     }
@@ -264,6 +270,7 @@ impl<'g, 'a> Lowering<'g, 'a> {
 
     /// Data as an expression without coefficients.
     fn spread(&self, data: &Data) -> Result<Expr, Error> {
+        self.reserve(memory::ENTRY * data.shape().size() as f64)?;
         Ok(Expr::constant(data.shape(), self.entries(data)?.into_owned()))
     }
 }

@@ -3,12 +3,14 @@
 use super::constant::describe_entry;
 use super::expression::Expr;
 use super::linear::{Runs, is_line};
-use super::symmetry::Form;
+use super::memory::{COEFFICIENT, ENTRY};
+use super::semidefinite::Form;
 use super::{Lowering, Value};
 use crate::function::{Function, Kind};
 use crate::graph::{Barrier, Data, Node, Shape};
 use crate::operator::Csr;
 use crate::{Error, atoms};
+use fenchel_linalg::limits::memory::growth;
 use fenchel_rules::{Atom, Curvature, Layout};
 use std::sync::Arc;
 
@@ -77,8 +79,9 @@ impl<'a> Lowering<'_, 'a> {
         }
     }
 
-    fn record_application(&mut self, function: Arc<dyn Function + 'a>, runs: Runs) -> Result<Expr, Error> {
-        self.check_coefficients(self.applications.columns() + runs.shape.size())?;
+    pub(super) fn record_application(&mut self, function: Arc<dyn Function + 'a>, runs: Runs) -> Result<Expr, Error> {
+        self.check_coefficients(self.applications.columns() + runs.shape.size(), 0.0)?;
+        self.reserve(2.0 * growth(&self.applications.added, runs.shape.size()) + ENTRY * runs.shape.size() as f64)?;
         Ok(self.applications.apply(function, runs.entries, runs.shape, self.site, self.live[self.node.0]))
     }
 
@@ -92,7 +95,7 @@ impl<'a> Lowering<'_, 'a> {
 
     /// The function `kind` of the i-th entries of all the parts, for each i.
     pub(super) fn across(&mut self, kind: Kind, shape: Shape, parts: &[Expr]) -> Result<Expr, Error> {
-        self.check_size(shape.size(), parts.len())?;
+        self.check_size(shape.size(), parts.len(), ENTRY)?;
         let entries = Expr::concatenation(parts).shaped(Shape::Matrix(shape.size(), parts.len())).transposed();
         self.apply(kind, Runs { entries, shape, width: parts.len() })
     }
@@ -177,7 +180,7 @@ impl<'a> Lowering<'_, 'a> {
         if let Some(data) = data {
             return self.fold_data(shape, &data, |a, b| sign * (sign * a).max(sign * b));
         }
-        self.check_size(shape.size(), items.len())?;
+        self.check_size(shape.size(), items.len(), ENTRY)?;
         let mut parts = Vec::with_capacity(items.len());
         for position in 0..items.len() {
             let part = self.argument(atom, items, position)?;
@@ -224,7 +227,10 @@ impl<'a> Lowering<'_, 'a> {
                 if order != rows {
                     return self.mismatch(a, b);
                 }
-                let matrix = self.symmetrised(matrix, self.site_of(b).text)?;
+                let mut matrix = self.symmetrised(matrix, self.site_of(b).text)?;
+                if let Some(data) = self.constant(b) {
+                    matrix = self.spread(&self.require_semidefinite(data, b)?)?;
+                }
                 self.whole(Kind::MatrixFrac(order), Expr::concatenation([&e, &matrix]))
             }
             _ => self.of_eigenvalues(atom, e, arguments),
@@ -266,8 +272,8 @@ impl<'a> Lowering<'_, 'a> {
         if !is_line(e.shape) || self.order(matrix)? != e.size() {
             return self.mismatch(a, matrix);
         }
-        let form =
-            self.memo.recall_form(matrix).map_or_else(|| self.semidefinite_form(&data, self.site_of(matrix)), Ok)?;
+        let test = || self.require_semidefinite(&data, matrix).map(Form::new);
+        let form = self.memo.recall_form(matrix).map_or_else(test, Ok)?;
         self.memo.keep_form(matrix, &form);
         self.apply_form(form, e)
     }
@@ -331,6 +337,7 @@ impl<'a> Lowering<'_, 'a> {
         }
         let e = self.argument(Atom::Tv, &[a], 0)?;
         let (rows, columns) = e.shape.sides();
+        self.reserve(4.0 * COEFFICIENT * e.size() as f64)?;
         let mut gradient = Csr::zero(0, e.size());
         for here in (1..columns).flat_map(|j| (1..rows).map(move |i| i - 1 + (j - 1) * rows)) {
             for next in [here + 1, here + rows] {

@@ -2,6 +2,7 @@
 
 use super::constant::{kronecker, nonzeros, sparse, transposed};
 use super::expression::{DENSE_ENTRIES, Expr, Pieces};
+use super::memory::{COEFFICIENT, ENTRY, NUMBER, TRIPLET, copy_bytes, working_bytes};
 use super::{Lowering, Value};
 use crate::Error;
 use crate::graph::{Data, Node, Shape};
@@ -36,7 +37,7 @@ pub(super) enum Order {
 impl Lowering<'_, '_> {
     /// The product, formed now unless a single reader may do better.
     pub(super) fn product(&mut self, shape: Shape, data: Data, node: Node, order: Order) -> Result<Value, Error> {
-        self.check_size(shape.sides().0, shape.sides().1)?;
+        self.check_size(shape.sides().0, shape.sides().1, 0.0)?;
         let pending = Pending { shape, data, expression: self.shared(node)?, order, site: self.site };
         let waits = self.readers[self.node.0] == 1 && self.facts[node.0].is_affine();
         if waits && (order == Order::Scaling || matches!(shape, Shape::Matrix(..))) {
@@ -59,14 +60,17 @@ impl Lowering<'_, '_> {
     pub(super) fn complete(&mut self, pending: Pending) -> Result<Expr, Error> {
         let reader = std::mem::replace(&mut self.site, pending.site);
         let shape = pending.shape;
+        self.reserve(ENTRY * shape.size() as f64 + working_bytes(&pending.expression))?;
         let product = match pending.order {
             Order::Scaling => self.sum_of_scalings(shape, &[pending])?,
             Order::DataFirst => self.premultiply(&pending.data, &pending.expression)?.shaped(shape),
             Order::DataSecond => {
+                self.reserve(copy_bytes(&pending.data))?;
                 let flipped = Arc::unwrap_or_clone(pending.expression).transposed();
                 self.premultiply(&transposed(&pending.data), &flipped)?.transposed().shaped(shape)
             }
         };
+        let product = self.if_granted(Ok(product))?;
         self.site = reader;
         Ok(product)
     }
@@ -74,8 +78,10 @@ impl Lowering<'_, '_> {
     /// Σ sₖAₖ, as the matrix whose columns are the flattened Aₖ, times the vector of the scalars.
     pub(super) fn sum_of_scalings(&self, shape: Shape, items: &[Pending]) -> Result<Expr, Error> {
         let scalars = Expr::concatenation(items.iter().map(|item| &*item.expression));
-        self.check_coefficients(items.iter().map(|item| item.data.stored().len()).sum())?;
-        let matrix = if items.iter().any(|item| matches!(item.data, Data::Sparse(_))) {
+        let is_sparse = items.iter().any(|item| matches!(item.data, Data::Sparse(_)));
+        let count = items.iter().map(|item| item.data.stored().len()).sum();
+        self.check_coefficients(count, if is_sparse { TRIPLET } else { NUMBER })?;
+        let matrix = if is_sparse {
             let mut triplets = Vec::new();
             for (k, item) in items.iter().enumerate() {
                 triplets
@@ -92,6 +98,7 @@ impl Lowering<'_, '_> {
     /// The diagonal of a square matrix product.
     pub(super) fn diagonal_of_product(&self, pending: &Pending) -> Result<Expr, Error> {
         let (order, height) = (pending.shape.sides().0, pending.expression.shape.sides().0);
+        self.reserve(TRIPLET * pending.data.stored().len() as f64)?;
         let data = nonzeros(&pending.data);
         let entries = data.entries().map(|(i, j, value)| match pending.order {
             Order::DataFirst => (i, j + i * height, value),
@@ -103,7 +110,7 @@ impl Lowering<'_, '_> {
 
     /// [`Expr::combine`], within the limit on coefficients.
     pub(super) fn combine(&self, expression: &Expr, shape: Shape, map: &Csr) -> Result<Expr, Error> {
-        self.check_coefficients(expression.combined_size(map))?;
+        self.check_coefficients(expression.combined_size(map), 0.0)?;
         Ok(expression.combine(shape, map))
     }
 
@@ -111,14 +118,19 @@ impl Lowering<'_, '_> {
     pub(super) fn premultiply(&self, a: &Data, expression: &Expr) -> Result<Expr, Error> {
         let ((rows, inner), columns) = (a.shape().sides(), expression.shape.sides().1);
         let shape = Shape::Matrix(rows, columns);
-        self.check_coefficients(a.stored().len().saturating_mul(columns))?;
+        self.check_coefficients(a.stored().len().saturating_mul(columns), 0.0)?;
+        self.check_size(rows, columns, ENTRY)?;
         let entries = match a {
             Data::Dense(_, entries) if rows.min(inner) > 1 && is_worth_keeping_dense(entries) => entries,
-            _ if columns == 1 => return self.combine(expression, shape, &nonzeros(a)),
             _ => {
-                return self.combine(expression, shape, &kronecker(&Csr::selection(0..columns, columns), &nonzeros(a)));
+                let filled = a.stored().iter().filter(|&&entry| entry != 0.0).count();
+                self.check_coefficients(filled * columns, COEFFICIENT)?;
+                let repeated = || Arc::new(kronecker(&Csr::selection(0..columns, columns), &nonzeros(a)));
+                let map = if columns == 1 { nonzeros(a) } else { repeated() };
+                return self.combine(expression, shape, &map);
             }
         };
+        self.check_coefficients(rows.saturating_mul(columns_read(expression, inner)), 0.0)?;
         let (mut offset, mut pieces) = (vec![0.0; rows * columns], Pieces::default());
         for c in 0..columns {
             let span = c * inner..(c + 1) * inner;
@@ -142,6 +154,7 @@ impl Lowering<'_, '_> {
 
     fn place_sparse_factor(&self, product: &DenseProduct<'_>, factor: &Csr, pieces: &mut Pieces) -> Result<(), Error> {
         let (height, declared) = (product.rows.len(), self.applications.declared());
+        self.reserve(TRIPLET * (factor.starts[product.source.end] - factor.starts[product.source.start]) as f64)?;
         let rows = product.source.clone().enumerate();
         let mut entries: Vec<_> = rows.flat_map(|(k, i)| factor.row(i).map(move |(j, value)| (j, k, value))).collect();
         entries.sort_by_key(|entry| entry.0);
@@ -153,7 +166,7 @@ impl Lowering<'_, '_> {
             pieces.dense.push(DenseBlock { rows, columns, entries, row_scale: vec![scale; height] });
             return Ok(());
         }
-        self.check_coefficients(height.saturating_mul(entries.chunk_by(|a, b| a.0 == b.0).count()))?;
+        self.check_coefficients(height.saturating_mul(entries.chunk_by(|a, b| a.0 == b.0).count()), NUMBER)?;
         for run in entries.chunk_by(|a, b| b.0 <= a.0 + 1 && (a.0 < declared) == (b.0 < declared)) {
             let columns = run[0].0..run[run.len() - 1].0 + 1;
             let mut block = vec![0.0; height * columns.len()];
@@ -177,7 +190,8 @@ impl Lowering<'_, '_> {
             return Ok(());
         }
         let (height, width, skipped) = (product.rows.len(), factor.columns.len(), shared.start - factor.rows.start);
-        self.check_coefficients(height.saturating_mul(width))?;
+        self.check_coefficients(height.saturating_mul(width), NUMBER)?;
+        self.reserve(NUMBER * (height * shared.len()) as f64)?;
         let mut left =
             product.entries[(shared.start - product.source.start) * height..][..shared.len() * height].to_vec();
         left.chunks_exact_mut(height).zip(&factor.row_scale[skipped..]).for_each(|(a, &scale)| vector::scale(a, scale));
@@ -196,6 +210,18 @@ struct DenseProduct<'d> {
     rows: Vec<usize>,
     /// The rows of the expression.
     source: std::ops::Range<usize>,
+}
+
+/// The number of columns that the sparse part of each run of this many `rows` reads, summed over the runs.
+fn columns_read(expression: &Expr, rows: usize) -> usize {
+    let sparse = expression.sparse();
+    let of_run = |first: usize| {
+        let mut columns = sparse.indices[sparse.starts[first]..sparse.starts[first + rows]].to_vec();
+        columns.sort_unstable();
+        columns.dedup();
+        columns.len()
+    };
+    (0..sparse.rows()).step_by(rows).map(of_run).sum()
 }
 
 fn is_worth_keeping_dense(entries: &[f64]) -> bool {

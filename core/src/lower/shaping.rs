@@ -2,6 +2,7 @@
 
 use super::constant::{nonzeros, sparse, transposed};
 use super::expression::Expr;
+use super::memory::{ENTRY, NUMBER, TRIPLET};
 use super::{Lowering, Value};
 use crate::Error;
 use crate::graph::{Data, Node, Select, Shape};
@@ -42,7 +43,7 @@ impl Lowering<'_, '_> {
                     let kept = self.multiply_data(Shape::Matrix(shape.sides().0, width), &left, &middle)?;
                     return self.multiply_data(shape, &kept, &transposed(&picker(columns, width))).map(Value::Constant);
                 }
-                self.check_size(rows.len(), columns.len())?;
+                self.check_size(rows.len(), columns.len(), 2.0 * NUMBER)?;
                 (shape, columns.iter().flat_map(|j| rows.iter().map(move |i| i + j * height)).collect())
             }
         };
@@ -52,7 +53,10 @@ impl Lowering<'_, '_> {
         Ok(match self.constant(a) {
             Some(Data::Sparse(matrix)) => pick(&|k| matrix.get(k % height, k / height)),
             Some(data) => pick(&|k| data.stored()[k]),
-            None => self.shared(a)?.select(shape, picks).into(),
+            None => {
+                self.reserve(ENTRY * picks.len() as f64)?;
+                self.shared(a)?.select(shape, picks).into()
+            }
         })
     }
 
@@ -61,7 +65,7 @@ impl Lowering<'_, '_> {
             return self.invalid(format!("joins scalars and vectors, and {}", self.describe(part)));
         }
         let length = parts.iter().map(|&part| self.shape(part).size()).sum();
-        self.check_size(length, 1)?;
+        self.check_size(length, 1, 2.0 * NUMBER)?;
         if let Some(data) = parts.iter().map(|&part| self.constant(part)).collect::<Option<Vec<_>>>() {
             let entries = data.into_iter().map(|data| self.entries(data)).collect::<Result<Vec<_>, _>>()?;
             return Ok(Value::Constant(Data::dense(Shape::Vector(length), entries.concat())));
@@ -74,7 +78,7 @@ impl Lowering<'_, '_> {
         let mut whole = Expr::zero(Shape::Vector(0));
         for &part in parts {
             whole.append(&*self.shared(part)?);
-            self.check_coefficients(whole.map.operator.stored())?;
+            self.check_coefficients(whole.map.operator.stored(), 0.0)?;
         }
         Ok(whole)
     }
@@ -84,6 +88,7 @@ impl Lowering<'_, '_> {
         let (height, width) = shape.sides();
         let data: Option<Vec<&Data>> = placed.iter().map(|part| self.constant(part.node)).collect();
         if let Some(data) = data {
+            self.reserve(TRIPLET * data.iter().map(|data| data.stored().len()).sum::<usize>() as f64)?;
             let mut triplets = Vec::new();
             for (part, data) in placed.iter().zip(&data) {
                 triplets.extend(nonzeros(data).entries().map(|(i, j, value)| (part.top + i, part.left + j, value)));
@@ -96,7 +101,7 @@ impl Lowering<'_, '_> {
                 Data::dense(shape, self.entries(&whole)?.into())
             }));
         }
-        self.check_size(height, width)?;
+        self.check_size(height, width, TRIPLET)?;
         let mut triplets = Vec::new();
         for part in &placed {
             let (rows, columns) = self.shape(part.node).sides();

@@ -3,6 +3,7 @@
 use super::constant::{broadcast, describe_entry};
 use super::expression::Expr;
 use super::linear::is_line;
+use super::memory::{self, ENTRY, NUMBER, TRIPLET};
 use super::symmetry::symmetric_part;
 use super::{Lowering, MAX_ENTRIES, Purpose, Value, sides};
 use crate::Error;
@@ -10,6 +11,7 @@ use crate::composite::{Constraint, Origin, Part, Variable, packed};
 use crate::graph::{Declaration, Domain, Graph, Node, Op, Relation, Shape, Source};
 use crate::operator::Csr;
 use crate::site::At;
+use fenchel_linalg::limits::memory::growth;
 use fenchel_rules::Curvature;
 use std::ops::Range;
 
@@ -50,6 +52,8 @@ impl Statements {
                     format!("brings the variables to {count}, and the limit is {MAX_ENTRIES}"),
                 ));
             }
+            memory::granted(2.0 * NUMBER * count as f64);
+            memory::settle(site)?;
             variables.push(Variable { name: declaration.name, site, shape, columns, packed });
         }
         Ok(Self {
@@ -116,6 +120,8 @@ impl Lowering<'_, '_> {
         self.statements.nodes.push(self.node);
         let (order, first) = (shape.sides().0, columns.start);
         let source = Source { site: self.site, label: None, indices: Vec::new() };
+        let is_averaged = !is_packed && matches!(declaration.domain, Domain::Symmetric | Domain::Semidefinite);
+        self.reserve(if is_averaged { 3.0 * TRIPLET } else { ENTRY } * shape.size() as f64)?;
         let e = match declaration.domain {
             _ if is_packed => {
                 Expr::columns(shape, (0..shape.size()).map(|k| first + packed(k % order, k / order, order)))
@@ -173,7 +179,8 @@ impl Lowering<'_, '_> {
     pub(super) fn constraints(&mut self) -> Result<(), Error> {
         for (relation, source) in &self.graph.constraints {
             self.site = source.site;
-            self.constraint(*relation, source.clone())?;
+            let added = self.constraint(*relation, source.clone());
+            self.if_granted(added)?;
             sides(relation).for_each(|node| self.release(node));
         }
         Ok(())
@@ -182,6 +189,9 @@ impl Lowering<'_, '_> {
     fn constraint(&mut self, relation: Relation, source: Source) -> Result<(), Error> {
         let first = self.statements.row_lower.len();
         let shape = self.common_shape(&sides(&relation).collect::<Vec<_>>())?;
+        let Statements { row_lower, origin, .. } = &self.statements;
+        let lists = 2.0 * growth(row_lower, shape.size()) + growth(&origin.constraints, 1);
+        self.reserve(lists + sides(&relation).map(|node| self.bytes_to_read(node)).sum::<f64>())?;
         match relation {
             Relation::AtMost(a, b) => self.compare(shape, a, b, [false, true])?,
             Relation::AtLeast(a, b) => self.compare(shape, a, b, [true, false])?,
@@ -258,7 +268,7 @@ impl Lowering<'_, '_> {
         let coefficients = self.affine(p)?;
         self.check_finite(&coefficients)?;
         let order = coefficients.size().div_ceil(2);
-        self.check_size(order, order)?;
+        self.check_size(order, order, 3.0 * TRIPLET)?;
         let first = self.applications.add_variables(order * (order + 1) / 2);
         let gram = Expr::columns(
             Shape::Matrix(order, order),
@@ -282,6 +292,7 @@ impl Lowering<'_, '_> {
                 self.shape(node)
             ));
         }
+        self.reserve(self.bytes_to_read(node))?;
         let e = self.expression(node)?;
         self.check_finite(&e)?;
         self.check_curvature(node, &e, if sense.factor() > 0.0 { Curvature::Convex } else { Curvature::Concave })?;

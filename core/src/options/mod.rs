@@ -6,6 +6,8 @@ pub mod newton;
 
 use crate::driver::Progress;
 use crate::{Error, Method};
+use fenchel_linalg::Threads;
+use fenchel_linalg::limits::Scope;
 use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex};
@@ -58,7 +60,7 @@ impl Options {
         Self { tolerance: Some(tolerance), ..self }
     }
 
-    /// Stops at the first iteration that ends after this much time.
+    /// Stops this long after the call, whether that is in presolve, in planning or within an iteration.
     pub fn time_limit(self, limit: Duration) -> Self {
         Self { time_limit: Some(limit), ..self }
     }
@@ -68,12 +70,14 @@ impl Options {
         Self { iteration_limit: Some(limit), ..self }
     }
 
-    /// Rules out any method that the plan expects to need more than this many bytes; 8 GiB by default.
+    /// Keeps the memory of a solve, beyond that of its model, within about this many bytes; 8 GiB by default. A method
+    /// that needs more, or more than the system can give, is ruled out.
     pub fn memory_limit(self, bytes: usize) -> Self {
         Self { memory_limit: Some(bytes), ..self }
     }
 
-    /// Uses at most this many threads.
+    /// Uses at most this many threads. The default is every core, except inside a rayon job, where the solve runs on
+    /// the calling thread alone.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }
     }
@@ -126,7 +130,17 @@ impl Options {
         // Asking the system reads several files, which takes longer than a small solve.
         static CORES: std::sync::LazyLock<usize> =
             std::sync::LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
-        self.threads.map_or(*CORES, |threads| threads.min(*CORES))
+        match self.threads {
+            Some(threads) => threads.min(*CORES),
+            // Either this is the solve's own pool, or the caller has other work for the cores.
+            None if rayon::current_thread_index().is_some() => Threads::current().count(),
+            None => *CORES,
+        }
+    }
+
+    /// Begins a call with these limits on time and memory, which lasts as long as the result does.
+    pub fn enter(&self) -> Scope {
+        Scope::limited(self.time_limit, self.chosen_memory_limit())
     }
 
     /// Whether a solve that stops short returns its best point.

@@ -1,9 +1,12 @@
 //! The choice of a method: each says what it expects a model to cost it, and the cheapest that fits in memory runs.
 
+mod memory;
 mod report;
 mod structure;
 
+pub use memory::{require_memory, shared_bytes};
 pub use report::Plan;
+pub(crate) use report::bytes_in_words;
 
 use crate::{Error, Method, Options};
 
@@ -40,7 +43,6 @@ enum Standing {
     Eligible(Estimate),
     /// Not analysed, because it should take at least this many seconds and another method takes fewer.
     Deferred(f64),
-    TooLarge(Estimate),
     Refused(Refusal),
 }
 
@@ -49,7 +51,7 @@ impl Standing {
         match self {
             Self::Eligible(estimate) => estimate.seconds,
             Self::Deferred(seconds) => *seconds,
-            Self::TooLarge(_) | Self::Refused(_) => f64::INFINITY,
+            Self::Refused(_) => f64::INFINITY,
         }
     }
 }
@@ -93,8 +95,7 @@ impl Ranking {
     }
 
     fn judge(&self, estimate: Result<Estimate, Refusal>) -> Standing {
-        match estimate {
-            Ok(estimate) if estimate.bytes > self.memory_limit => Standing::TooLarge(estimate),
+        match estimate.and_then(|found| memory::require(found.bytes, self.memory_limit, "about").map(|()| found)) {
             // An estimate that overflowed still ranks ahead of a refusal.
             Ok(estimate) => Standing::Eligible(Estimate { seconds: estimate.seconds.min(f64::MAX), ..estimate }),
             Err(refusal) => Standing::Refused(refusal),

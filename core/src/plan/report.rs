@@ -36,7 +36,7 @@ impl fmt::Display for Plan {
         match standings.clone().next() {
             Some((method, Standing::Eligible(estimate))) => {
                 standings.next();
-                let (time, memory) = (time(estimate.seconds), memory(estimate.bytes));
+                let (time, memory) = (time(estimate.seconds), bytes_in_words(estimate.bytes));
                 write!(f, "method: {method}, about {time} and {memory}\n  {}", estimate.approach)?;
             }
             _ => write!(f, "method: none")?,
@@ -44,27 +44,24 @@ impl fmt::Display for Plan {
         if standings.len() > 0 {
             write!(f, "\nnot chosen:")?;
         }
-        standings.try_for_each(|(method, standing)| write!(f, "\n  {method}: {}", reason(standing, &self.ranking)))
+        standings.try_for_each(|(method, standing)| write!(f, "\n  {method}: {}", reason(standing)))
     }
 }
 
 /// Why no method can run.
 pub(super) fn objections(ranking: &Ranking) -> String {
     match &ranking.standings[..] {
-        [(method, standing)] => format!("the method `{method}` cannot take this model: {}", reason(standing, ranking)),
+        [(method, standing)] => format!("the method `{method}` cannot take this model: {}", reason(standing)),
         all => all.iter().fold("no method can take this model".into(), |text, (method, standing)| {
-            format!("{text}\n  {method}: {}", reason(standing, ranking))
+            format!("{text}\n  {method}: {}", reason(standing))
         }),
     }
 }
 
-fn reason(standing: &Standing, ranking: &Ranking) -> String {
+fn reason(standing: &Standing) -> String {
     match standing {
         Standing::Eligible(estimate) => format!("slower, at about {} ({})", time(estimate.seconds), estimate.approach),
         Standing::Deferred(seconds) => format!("slower, at about {} or more", time(*seconds)),
-        Standing::TooLarge(estimate) => {
-            format!("it needs about {}, and `memory_limit` is {}", memory(estimate.bytes), memory(ranking.memory_limit))
-        }
         Standing::Refused(refusal) => refusal.0.clone(),
     }
 }
@@ -73,7 +70,7 @@ fn time(seconds: f64) -> String {
     in_units(seconds, &[(1e-6, "µs"), (1e-3, "ms"), (1.0, "s"), (60.0, "min"), (3600.0, "h")])
 }
 
-fn memory(bytes: f64) -> String {
+pub(crate) fn bytes_in_words(bytes: f64) -> String {
     in_units(bytes, &[(1.0, "B"), (1e3, "kB"), (1e6, "MB"), (1e9, "GB"), (1e12, "TB")])
 }
 

@@ -179,12 +179,15 @@ impl Rewriter<'_, '_> {
         self.scaled(total, &data).map(|id| self.negated(id, left.negated))
     }
 
-    fn monomial(&mut self, monomial: Monomial) -> Option<Id> {
+    fn monomial(&mut self, mut monomial: Monomial) -> Option<Id> {
         let factors = self.checker.merged(&monomial.factors)?;
         let (exponentials, rest): (Vec<_>, Vec<_>) =
             factors.iter().partition(|factor| self.argument_of(Atom::Exp, factor.base).is_some());
         let body = match (&exponentials[..], &rest[..]) {
-            ([], &[a, b]) => self.entropy(a, b).or_else(|| self.entropy(b, a)).or_else(|| self.powers(&rest)),
+            ([], &[a, b]) => {
+                let weights = &mut monomial.data;
+                self.entropy(a, b, weights).or_else(|| self.entropy(b, a, weights)).or_else(|| self.powers(&rest))
+            }
             ([], _) => self.powers(&rest),
             (_, []) => self.exponent(&exponentials).map(|exponent| self.call(Atom::Exp, &[exponent])),
             (&[exponential], &[factor]) => self.xexp(factor, exponential),
@@ -215,7 +218,7 @@ impl Rewriter<'_, '_> {
         <[_; 2]>::from(all.into_iter().partition(|summand| !self.checker.is_data(summand.1)))
     }
 
-    /// x exp(c x + d) = xexp(c x) exp(d) / c, where x ≥ 0, c > 0 and d is data.
+    /// x exp(c x + d), where x ≥ 0, and c ≥ 0 and d are data. It stays one operation, since its formula divides by c.
     fn xexp(&mut self, factor: Factor, exponential: Factor) -> Option<Id> {
         let whole = self.argument_of(Atom::Exp, exponential.base)?;
         let (argument, shift) = match self.summands(whole) {
@@ -233,14 +236,14 @@ impl Rewriter<'_, '_> {
             |data: &Factor| Factor { domain: Domain::Assumed, scalar: data.scalar || exponential.scalar, ..*data };
         let rate: Vec<Factor> = inside.data.iter().map(assumed).collect();
         let x = self.nonnegative(Factor { scalar: factor.scalar || scalar || exponential.scalar, ..factor })?;
-        let argument = self.scaled(x, &rate)?;
-        let mut value = self.call(Atom::Xexp, &[argument]);
-        if !shift.is_empty() {
-            let shift = self.sum(&shift);
-            let weight = Factor { scalar: exponential.scalar, ..Factor::new(self.call(Atom::Exp, &[shift])) };
-            value = self.scaled(value, &[weight])?;
+        if rate.is_empty() && shift.is_empty() {
+            return Some(self.call(Atom::Xexp, &[x]));
         }
-        self.scaled(value, &rate.iter().map(|factor| factor.raised(-1.0)).collect::<Vec<_>>())
+        let one = self.add(Kind::Number(1.0), &[]);
+        let rate = self.scaled(one, &rate)?;
+        let shift = if shift.is_empty() { self.add(Kind::Number(0.0), &[]) } else { self.sum(&shift) };
+        let shift = self.shaped(shift, exponential.scalar);
+        Some(self.add(Kind::Across(Atom::Xexp), &[x, rate, shift]))
     }
 
     /// A product of powers of different bases.
@@ -330,16 +333,16 @@ impl Rewriter<'_, '_> {
     }
 
     /// x (k ln(x / y) + c) = k rel_entr(x, y) + c x, where y ≥ 0 and c is data. The ratio may be a difference of
-    /// logarithms.
-    fn entropy(&mut self, x: Factor, logarithms: Factor) -> Option<Id> {
+    /// logarithms. One of the product's `weights` that also multiplies x in the ratio becomes part of x, since it may be 0.
+    fn entropy(&mut self, x: Factor, logarithms: Factor, weights: &mut Vec<Factor>) -> Option<Id> {
         let is_plain = |factor: &Factor| factor.power == 1.0 && factor.domain == Domain::Whole;
         let [terms, constants] = [x, logarithms].iter().all(is_plain).then(|| self.summands(logarithms.base))?;
         let (mut factors, mut data) = (Vec::new(), Vec::new());
         for (subtracted, term) in terms {
             let term = self.checker.monomial(&[Factor::new(term)], 0);
             let [logarithm] = term.factors[..] else { return None };
-            let weights = term.data.iter().map(|weight| Some(self.checker.number(weight.base)?.powf(weight.power)));
-            let weight = weights.product::<Option<f64>>()? * if subtracted == term.negated { 1.0 } else { -1.0 };
+            let numbers = term.data.iter().map(|weight| Some(self.checker.number(weight.base)?.powf(weight.power)));
+            let weight = numbers.product::<Option<f64>>()? * if subtracted == term.negated { 1.0 } else { -1.0 };
             let argument = self.argument_of(Atom::Log, logarithm.base).filter(|_| is_plain(&logarithm))?;
             let inside = self.positive_factors(argument, self.inner)?;
             let placed = |f: &Factor| Factor { scalar: f.scalar || logarithms.scalar, ..f.raised(weight) };
@@ -350,6 +353,15 @@ impl Rewriter<'_, '_> {
         let own = factors.remove(factors.iter().position(|factor| self.checker.same(factor.base, x.base))?);
         factors.iter_mut().chain(&mut data).for_each(|factor| *factor = factor.raised(-1.0 / own.power));
         let x = self.confined(Factor { scalar: x.scalar || own.scalar, ..own })?;
+        let (mut outside, mut shared) = (weights.clone(), Vec::new());
+        data.retain(|inner| {
+            let cancels = |outer: &Factor| outer.power == -inner.power && self.checker.same(outer.base, inner.base);
+            let Some(k) = outside.iter().position(cancels) else { return true };
+            let outer = outside.remove(k);
+            shared.push(Factor { scalar: outer.scalar || inner.scalar, domain: inner.domain, ..outer });
+            false
+        });
+        let x = self.scaled(x, &shared)?;
         let y = match factors[..] {
             [] => self.add(Kind::Number(1.0), &[]),
             [factor @ Factor { power: 1.0, .. }] => self.confined(factor)?,
@@ -363,6 +375,7 @@ impl Rewriter<'_, '_> {
             let constant = self.shaped(constant, logarithms.scalar);
             parts.push((subtracted, self.add(Kind::Binary(Operator::MultiplyEntries), &[x, constant])));
         }
+        *weights = outside;
         Some(self.sum(&parts))
     }
 }

@@ -122,6 +122,7 @@ pub fn apply(kind: &Kind, operands: &[&Value]) -> Outcome {
             Value::from_fn(shape, |k| operands[k % rows.len() * rows[0] + k / rows.len()].at(0))
         }
         (Kind::Across(Atom::GeoMean), _) => entrywise(operands, geometric_mean),
+        (Kind::Across(Atom::Xexp), _) => entrywise(operands, |z| nonnegative(z[0]) * (z[1] * z[0] + z[2]).exp()),
         (Kind::Across(_), _) => entrywise(operands, |z| z[0] * z[0] / nonnegative(z[1])),
         (&Kind::Call(atom, None), _) => call(atom, operands),
         _ => Err(Stop::Unknown),

@@ -2,6 +2,7 @@
 
 use super::cones::cones;
 use super::conic::{Balancing, Conic};
+use super::cost::least_bytes;
 use super::embedding::Program;
 use super::kkt::Kkt;
 use crate::system::System;
@@ -10,9 +11,12 @@ use fenchel_core::composite::{Composite, Rows, Target};
 use fenchel_core::driver::Workspace;
 use fenchel_core::function::Kind;
 use fenchel_core::operator::Affine;
-use fenchel_core::plan::Refusal;
-use fenchel_linalg::Threads;
+use fenchel_core::plan::{Refusal, require_memory};
+use fenchel_linalg::{Threads, limits};
 use std::sync::Arc;
+
+/// The time to write out and equilibrate a cone program, for each byte that it takes.
+const SECONDS_PER_BYTE: f64 = 1.5e-9;
 
 /// The data of a model, by which a kept program is known to be its own. The operators are shared, not copied.
 struct Data {
@@ -61,26 +65,35 @@ pub(super) struct Analysis {
     data: Data,
     balancing: Option<Balancing>,
     threads: Threads,
+    /// The memory limit, on which the way to factor may depend.
+    bytes: f64,
 }
 
 impl Analysis {
     /// The analysis of this model, with as much as still applies of the one in the workspace.
     pub fn of(problem: &Composite<'_>, workspace: &mut Workspace, options: &Options) -> Result<Box<Self>, Refusal> {
-        let threads = Threads::new(options.chosen_threads());
-        let (earlier, mut balancing) = match workspace.take::<Self>().filter(|kept| kept.threads == threads) {
-            Some(kept) if kept.data.is_of(problem) => return Ok(kept),
-            Some(kept) => (Some(kept.program.kkt.system), kept.balancing),
-            None => (None, None),
-        };
+        let (threads, bytes) = (Threads::new(options.chosen_threads()), limits::bytes());
+        let (earlier, mut balancing) =
+            match workspace.take::<Self>().filter(|kept| (kept.threads, kept.bytes) == (threads, bytes)) {
+                Some(kept) if kept.data.is_of(problem) => return Ok(kept),
+                Some(kept) => (Some(kept.program.kkt.system), kept.balancing),
+                None => (None, None),
+            };
+        let least = least_bytes(problem);
+        require_memory(least)?;
+        limits::proceed_for(SECONDS_PER_BYTE * least)
+            .map_err(|_| Refusal("there is no time left to analyse it".into()))?;
         let program = Program::new(Conic::new(problem, Vec::new(), &mut balancing)?, earlier, threads)?;
-        Ok(Box::new(Self { program, data: Data::new(problem), balancing, threads }))
+        Ok(Box::new(Self { program, data: Data::new(problem), balancing, threads, bytes }))
     }
 }
 
 impl Program {
     pub fn new(conic: Conic, earlier: Option<System>, threads: Threads) -> Result<Self, Refusal> {
+        let refusal =
+            |_| Refusal("its Newton system needs more memory than `memory_limit` or the system allows".into());
+        limits::proceed().map_err(refusal)?;
         let mut cones = cones(&conic);
-        let refusal = |_| Refusal("its Newton system is too large to analyse".into());
         let kkt = Kkt::new(&conic, &mut cones, earlier, threads).map_err(refusal)?;
         let degree = 1 + conic.linear.len() + cones.iter().map(|(_, cone)| cone.degree()).sum::<usize>();
         Ok(Self { conic, cones, kkt, degree: degree as f64 })

@@ -55,6 +55,10 @@ pub(super) fn estimate(Program { conic, cones, kkt, degree, .. }: &Program, tole
             _ => seconds += SECONDS_PER_SYMMETRIC_CONE,
         }
     }
+    // A semidefinite cone writes out the dense data that it reads.
+    if conic.cones.iter().any(|(cone, _)| matches!(cone, Cone::Semidefinite(_))) {
+        bytes += 0.5 * BYTES_PER_ENTRY * dense;
+    }
     Estimate {
         seconds: FIXED_SECONDS + seconds * (1.0 + iterations(*degree, tolerance, is_symmetric)),
         bytes,
@@ -103,4 +107,36 @@ pub fn least_seconds(problem: &Composite<'_>) -> f64 {
         && problem.rows.lower == problem.rows.upper
         && problem.lower.iter().chain(&problem.upper).all(|end| end.is_infinite());
     (seconds + flops / FASTEST) * if is_linear_system { 2.0 } else { FEWEST_ITERATIONS }
+}
+
+/// The memory that it takes to write out the cone program and analyse it, from the sizes alone.
+pub(super) fn least_bytes(problem: &Composite<'_>) -> f64 {
+    let bounds = problem.lower.iter().chain(&problem.upper).filter(|end| end.is_finite()).count();
+    let mut lines = (problem.columns() + problem.rows.count() + bounds) as f64;
+    let mut entries = problem.rows.operator.sparse.values.len() as f64;
+    for matrix in &problem.matrices {
+        // A cone holds only the lower triangle.
+        lines += 0.5 * matrix.argument.rows() as f64;
+        entries += 0.5 * matrix.argument.operator.stored() as f64;
+    }
+    for term in &problem.terms {
+        let (operator, rows) = (&term.argument.operator, term.argument.rows() as f64);
+        entries += operator.sparse.values.len() as f64;
+        lines += match term.function.kind() {
+            Kind::Square if operator.is_selection() => 0.0,
+            Kind::QuadForm(form) => {
+                entries += (form.stored() * term.blocks()) as f64;
+                0.0
+            }
+            // A matrix with m rows and n columns lies in a cone of order m + n.
+            Kind::NuclearNorm(height) | Kind::SigmaMax(height) => {
+                0.5 * ((height + term.width() / height) as f64).powi(2) * term.blocks() as f64
+            }
+            Kind::Square | Kind::Norm2 | Kind::QuadOverLin | Kind::Max | Kind::LambdaMax => rows,
+            Kind::Exp | Kind::NegLog | Kind::NegEntropy | Kind::LogSumExp | Kind::Huber(_) => 4.0 * rows,
+            Kind::Logistic | Kind::Xexp => 8.0 * rows,
+            _ => 2.0 * rows,
+        };
+    }
+    BYTES_PER_LINE * lines + BYTES_PER_ENTRY * entries
 }

@@ -10,11 +10,11 @@ use std::sync::Arc;
 /// The default for the most cuts of one piece. With more, the master problem outweighs most black boxes.
 pub const DEFAULT_SIZE: usize = 500;
 /// Idle cuts are shared out so that all the pieces together keep about this many.
-const IDLE_BUDGET: usize = 5000;
+pub const IDLE_BUDGET: usize = 5000;
 /// A piece may always keep this many.
-const FEWEST: usize = 8;
+pub const FEWEST: usize = 8;
 /// Where a sample brings several cuts, there is further room for those of this many samples.
-const BATCHES: usize = 8;
+pub const BATCHES: usize = 8;
 
 /// A cut in the master problem.
 struct Entry {

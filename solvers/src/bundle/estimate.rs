@@ -1,10 +1,12 @@
 //! What a bundle method can take, and what it is expected to cost.
 
-use super::cuts::DEFAULT_SIZE;
-use super::layout::{DENSE_LIMIT, MOST_PIECES, is_separable};
-use super::region;
-use fenchel_core::composite::{Composite, Term};
+use super::cuts::{BATCHES, DEFAULT_SIZE, FEWEST, IDLE_BUDGET};
+use super::facets::MOST_VECTORS;
+use super::layout::{DENSE_LIMIT, MOST_PIECES, is_separable, is_small};
+use super::{region, style};
+use fenchel_core::composite::{Composite, Target, Term};
 use fenchel_core::function::Kind;
+use fenchel_core::operator::Affine;
 use fenchel_core::plan::{Estimate, Refusal};
 use fenchel_core::{Method, Options};
 
@@ -47,7 +49,8 @@ pub fn estimate(method: Method, problem: &Composite<'_>, options: &Options) -> R
         )));
     }
     let boxes = problem.terms.iter().filter(|term| term.is_opaque()).count();
-    let (seconds, bytes) = cost(problem, options);
+    let (seconds, master) = cost(problem, options);
+    let bytes = master + cut_bytes(method, problem, options) + hessian_bytes(problem);
     let steps = match method {
         Method::CuttingPlanes => "steps to the minimum of",
         Method::Level => "projections on a level set of",
@@ -62,7 +65,37 @@ pub fn estimate(method: Method, problem: &Composite<'_>, options: &Options) -> R
     Ok(Estimate { seconds, bytes, approach })
 }
 
-/// The seconds and the bytes.
+/// The memory of a full bundle. Each cut keeps its slope in the argument and in the variables, and its point.
+fn cut_bytes(method: Method, problem: &Composite<'_>, options: &Options) -> f64 {
+    let (n, depth) = (problem.variables(), style(method).depth);
+    let size = options.bundle.size.unwrap_or(DEFAULT_SIZE * depth.div_ceil(3));
+    let of_shelves = |argument: &Affine, shelves: usize, batch: usize| {
+        let (rows, stored) = (argument.rows(), argument.operator.stored());
+        let room = (depth * ((rows / shelves).min(n) + 2)).min((IDLE_BUDGET / shelves).max(FEWEST));
+        // The newest sample holds a batch of its own.
+        let cuts = (room + BATCHES * (batch - 1)).min(size) + batch;
+        8.0 * cuts as f64 * (rows + (shelves * n).min(2 * stored) + n) as f64
+    };
+    let spectral = MOST_VECTORS * MOST_VECTORS;
+    let of_term = |term: &Term<'_>| match term.function.kind() {
+        Kind::Square | Kind::Abs | Kind::Pos if is_separable(term) && term.target == Target::Objective => 0.0,
+        Kind::LambdaMax => of_shelves(&term.argument, term.blocks(), spectral),
+        _ => of_shelves(&term.argument, term.blocks().min(MOST_PIECES), 1),
+    };
+    let of_matrices = problem.matrices.iter().map(|matrix| of_shelves(&matrix.argument, 1, spectral));
+    problem.terms.iter().map(of_term).chain(of_matrices).sum()
+}
+
+/// The memory of a dense metric: a few square matrices, and two copies of an operator while its Hessian is formed.
+fn hessian_bytes(problem: &Composite<'_>) -> f64 {
+    let n = problem.variables();
+    let is_coupled =
+        |term: &&Term<'_>| n <= DENSE_LIMIT && term.properties().smooth && !is_separable(term) && is_small(term, n);
+    let rows = problem.terms.iter().filter(is_coupled).map(|term| term.argument.rows()).max();
+    rows.map_or(0.0, |rows| 8.0 * (n * (2 * rows + 3 * n)) as f64)
+}
+
+/// The seconds, and the bytes of the master problem.
 fn cost(problem: &Composite<'_>, options: &Options) -> (f64, f64) {
     let is_kinked = |term: &&Term<'_>| !term.properties().smooth && !is_separable(term);
     let kinks: usize = problem.terms.iter().filter(is_kinked).map(Term::blocks).sum();

@@ -7,7 +7,7 @@ use fenchel_linalg::{Threads, spectrum, view, view_mut};
 /// The most entries of a maximum that give cuts at one point.
 const MOST_ENTRIES: usize = 200;
 /// The most eigenvectors that give cuts at one point. Their pairs give the square of this many.
-const MOST_VECTORS: usize = 6;
+pub const MOST_VECTORS: usize = 6;
 
 /// Gives further cuts of a function at one block z, in a model with this many variables.
 pub fn of_term(kind: &Kind, z: &[f64], variables: usize, mut give: impl FnMut(Cut)) {

@@ -147,7 +147,8 @@ pub fn is_separable(term: &Term<'_>) -> bool {
     term.width() == 1 && term.argument.operator.is_selection()
 }
 
-fn is_small(term: &Term<'_>, variables: usize) -> bool {
+/// Whether the term's operator may be written out in full.
+pub fn is_small(term: &Term<'_>, variables: usize) -> bool {
     term.argument.rows() * variables <= DENSE_OPERATOR
 }
 

@@ -49,16 +49,19 @@ pub fn estimate(
     estimate::estimate(method, problem, options)
 }
 
+fn style(method: Method) -> Style {
+    match method {
+        Method::CuttingPlanes | Method::Level => Style { is_dense: false, is_curved: false, depth: 30 },
+        Method::Vu => Style { is_dense: true, is_curved: false, depth: 3 },
+        _ => Style { is_dense: false, is_curved: true, depth: 3 },
+    }
+}
+
 /// Runs `method` on a problem that [`estimate()`] accepted.
 pub fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
     let patience = if driver.rival_seconds.is_some() { PATIENCE_WITH_RIVAL } else { PATIENCE };
     driver.set_patience((patience * estimate::iterations(problem, driver.options()).max(20.0)) as usize);
-    let style = match method {
-        Method::CuttingPlanes | Method::Level => Style { is_dense: false, is_curved: false, depth: 30 },
-        Method::Vu => Style { is_dense: true, is_curved: false, depth: 3 },
-        _ => Style { is_dense: false, is_curved: true, depth: 3 },
-    };
-    let mut model = Model::new(problem, style, driver)?;
+    let mut model = Model::new(problem, style(method), driver)?;
     driver.findings.details.bundle.unproven =
         !model.boxes.is_empty() && !region::is_bounded(problem, &model.layout, model.units.sizes(), driver);
     let is_warm = driver.start.as_ref().is_some_and(|start| start.dual.is_some());

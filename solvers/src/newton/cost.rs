@@ -35,6 +35,9 @@ const PATH_RANGE: f64 = 100.0;
 const ITERATIONS_PER_DIGIT: (f64, f64) = (40.0, 2000.0);
 /// A barrier makes that condition number worse by about the square of this.
 const BARRIER_PENALTY: f64 = 4.0;
+/// The memory for a sparse entry of the Newton system with its place, and for a barrier of path following with its row.
+const BYTES_PER_PAIR: f64 = 16.0;
+const BYTES_PER_BARRIER: f64 = 250.0;
 
 /// Whether the Hessian is the same everywhere.
 pub(super) fn is_quadratic(problem: &Composite<'_>) -> bool {
@@ -104,6 +107,8 @@ fn step(problem: &Composite<'_>, threads: Threads, iterative: bool) -> Work {
         () => (direct.min(survey.analysis_seconds + by_products), 0.0, "a sparse factorisation".into()),
     };
     let vectors = problem.operators().map(|a| 12 * a.rows() + 6 * a.sparse.values.len()).sum::<usize>() + 24 * n;
+    let coefficients: usize = problem.matrices.iter().map(|matrix| matrix.argument.operator.stored()).sum();
+    let bytes = bytes + BYTES_PER_PAIR * (coefficients as f64 + if survey.crowded { 0.0 } else { survey.pairs });
     Work {
         steps: 1.0,
         step_seconds: STEP + solve + PRODUCTS_PER_STEP * product,
@@ -139,6 +144,13 @@ pub(super) fn estimate(method: Method, problem: &Composite<'_>, options: &Option
         bytes: work.bytes,
         approach: format!("{approach}, by {}", work.system),
     };
+    let path = |steps: f64| {
+        let (work, ends) = (step(problem, threads, false), problem.lower.iter().chain(&problem.upper));
+        let kinked = problem.terms.iter().filter(|term| !term.properties().smooth).map(|term| &term.argument.operator);
+        let of_terms: usize = kinked.map(|a| 2 * a.rows() + a.sparse.values.len() / 4).sum();
+        let barriers = ends.filter(|end| end.is_finite()).count() + problem.rows.count() + of_terms;
+        Work { steps, bytes: work.bytes + BYTES_PER_BARRIER * barriers as f64, ..work }
+    };
     let descent = |per_digit: f64, stored: f64, approach: String| {
         let penalty = if problem.terms.iter().all(|term| term.properties().finite) { 1.0 } else { BARRIER_PENALTY };
         let each = 1.5 * product + 2.0 * DENSE_ENTRY * stored + 2.0 * LINE * n;
@@ -149,14 +161,12 @@ pub(super) fn estimate(method: Method, problem: &Composite<'_>, options: &Option
     let (memory, (quick, slow)) = (options.newton.memory, ITERATIONS_PER_DIGIT);
     match method {
         Method::Newton => finish(newton(problem, threads), "Newton steps".into()),
-        Method::PathFollowing => {
-            finish(Work { steps: PATH_STEPS, ..step(problem, threads, false) }, "long steps".into())
-        }
+        Method::PathFollowing => finish(path(PATH_STEPS), "long steps".into()),
         Method::ShortStep => {
             let inequalities = 2.0 * n + problem.operators().map(Operator::rows).sum::<usize>() as f64;
             let steps =
                 PATH_STEPS + inequalities.sqrt() / options.newton.short_step_rate * (PATH_RANGE / tolerance).ln();
-            finish(Work { steps, ..step(problem, threads, false) }, "short steps".into())
+            finish(path(steps), "short steps".into())
         }
         Method::Bfgs => descent(quick, 2.0 * n * n, "a dense estimate of the inverse Hessian".into()),
         Method::Lbfgs => {

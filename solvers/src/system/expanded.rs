@@ -27,7 +27,12 @@ impl Expanded {
     }
 
     pub fn new(structure: &Structure, threads: Threads) -> Result<Self, Breakdown> {
-        let mut places = structure.entries.clone();
+        let of_couplings = structure.couplings.iter().map(|dense| dense.rows.len() as f64 * dense.columns.len() as f64);
+        let of_cliques = structure.cliques.iter().map(|clique| (clique.len() as f64).powi(2) / 2.0);
+        let count = structure.entries.len() as f64 + of_couplings.chain(of_cliques).sum::<f64>();
+        SparseFactor::admit(count, structure.pivots.len())?;
+        let mut places = Vec::with_capacity(count as usize);
+        places.extend_from_slice(&structure.entries);
         for coupling in &structure.couplings {
             coupling.for_each_entry(|i, j, _| places.push((i, j)));
         }

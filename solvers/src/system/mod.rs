@@ -10,6 +10,7 @@
 //! K as one sparse matrix, or its very sparse part first and then a dense border, which is updated by matrix products.
 
 mod bordered;
+mod dense;
 mod expanded;
 mod ordering;
 mod simplicial;
@@ -24,7 +25,10 @@ pub use structure::{Coupling, Link, Pivot, Structure};
 use bordered::Bordered;
 use expanded::Expanded;
 use fenchel_linalg::dense::PivotGuard;
-use fenchel_linalg::{Breakdown, MatMut, Threads, view_mut};
+use fenchel_linalg::{Breakdown, MatMut, Threads, limits, view_mut};
+
+/// A loop whose passes are short looks at the clock once in this many.
+const PASSES_PER_LOOK: usize = 256;
 
 /// What a system is expected to cost.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -41,8 +45,13 @@ impl Cost {
     /// A factorisation is typically followed by this many solves.
     const SOLVES: f64 = 4.0;
 
+    /// The time of a factorisation and its solves, which is infinite if it is past the memory limit.
     fn seconds(&self) -> f64 {
-        self.factor_seconds + Self::SOLVES * self.solve_seconds
+        if self.bytes > limits::bytes() {
+            f64::INFINITY
+        } else {
+            self.factor_seconds + Self::SOLVES * self.solve_seconds
+        }
     }
 }
 
@@ -67,20 +76,22 @@ pub struct System {
 }
 
 impl System {
-    /// Chooses how to factor matrices of this structure.
+    /// Chooses how to factor matrices of this structure. It fails if the call runs out of time, or as soon as it is plain
+    /// that no way fits in the call's memory.
     pub fn new(structure: Structure, threads: Threads) -> Result<Self, Breakdown> {
         let expanded = || Expanded::new(&structure, threads).map(|expanded| Strategy::Expanded(Box::new(expanded)));
         let strategy = if structure.couplings.is_empty() && structure.cliques.is_empty() {
             expanded()?
         } else {
-            let bordered = Bordered::new(&structure, threads)?;
-            let seconds = bordered.cost().seconds();
-            let rival = (seconds > Expanded::least_seconds(&structure)).then(expanded);
-            match rival {
+            let bordered = Bordered::new(&structure, threads).map(|bordered| Strategy::Bordered(Box::new(bordered)));
+            let seconds = bordered.as_ref().map_or(f64::INFINITY, |bordered| bordered.cost().seconds());
+            match (seconds > Expanded::least_seconds(&structure)).then(expanded) {
                 Some(Ok(rival)) if rival.cost().seconds() < seconds => rival,
-                _ => Strategy::Bordered(Box::new(bordered)),
+                _ => bordered?,
             }
         };
+        // A choice that the clock has narrowed must not be kept for another solve.
+        limits::proceed()?;
         Ok(Self { cliques: vec![Vec::new(); structure.cliques.len()], structure, strategy })
     }
 
@@ -99,7 +110,8 @@ impl System {
 
     /// What it is expected to cost.
     pub fn cost(&self) -> Cost {
-        self.strategy.cost()
+        let (cost, entries) = (self.strategy.cost(), self.structure.cliques.iter().map(|c| (c.len() as f64).powi(2)));
+        Cost { bytes: cost.bytes + 8.0 * entries.sum::<f64>(), ..cost }
     }
 
     /// How it is factored, in a phrase.
@@ -119,6 +131,7 @@ impl System {
 
     /// Factors K, given its signed and regularised `diagonal` and a value for each of the structure's `entries`.
     pub fn factor(&mut self, diagonal: &[f64], entries: &[f64], guard: PivotGuard) -> Result<(), Breakdown> {
+        limits::proceed()?;
         (0..self.cliques.len()).for_each(|k| _ = self.clique_mut(k));
         let values = Values { diagonal, entries, cliques: &self.cliques };
         match &mut self.strategy {
@@ -159,10 +172,13 @@ fn guarded(pivot: f64, sign: i8, guard: PivotGuard) -> Result<f64, Breakdown> {
     if pivot.is_finite() && pivot != 0.0 { Ok(pivot) } else { Err(Breakdown) }
 }
 
-/// A vector of zeros, unless there is no memory for it.
+/// A vector of zeros, unless there is no memory for it. Its pages are not touched.
 fn zeros(length: usize) -> Result<Vec<f64>, Breakdown> {
-    let mut vector = Vec::new();
-    vector.try_reserve_exact(length).map_err(|_| Breakdown)?;
-    vector.resize(length, 0.0);
-    Ok(vector)
+    limits::memory::claim(8.0 * length as f64).then(|| vec![0.0; length]).ok_or(Breakdown)
+}
+
+/// Fails if the call is late, though it looks only at some of the passes of a loop.
+#[inline(always)]
+fn proceed_at(pass: usize) -> Result<(), Breakdown> {
+    if pass % PASSES_PER_LOOK == PASSES_PER_LOOK - 1 { limits::proceed() } else { Ok(()) }
 }

@@ -1,8 +1,8 @@
 //! The order of elimination of a sparse quasi-definite matrix.
 
 use super::Pivot;
-use fenchel_linalg::Breakdown;
 use fenchel_linalg::sparse::{self, Ordering, Pattern};
+use fenchel_linalg::{Breakdown, limits};
 
 /// The upper triangle of a symmetric pattern by columns, with sorted rows and so with the diagonal last.
 pub(super) struct Triangle {
@@ -94,7 +94,10 @@ pub(super) fn order(pivots: &[Pivot], places: &[(u32, u32)]) -> Result<Ordering,
     if reduced.is_empty() {
         sequence.extend(rest);
     } else {
-        let inner = sparse::minimum_degree(Triangle::new(rest.len(), &reduced).pattern())?;
+        let Triangle { starts, rows, .. } = Triangle::new(rest.len(), &std::mem::take(&mut reduced));
+        limits::proceed()?;
+        let most = limits::bytes() / sparse::BYTES_PER_ENTRY;
+        let inner = sparse::minimum_degree_within(Pattern { starts: &starts, rows: &rows }, most)?;
         sequence.extend(inner.sequence.iter().map(|&own| rest[own]));
         (entries, flops) = (entries + inner.entries, flops + inner.flops);
     }

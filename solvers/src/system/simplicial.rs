@@ -25,10 +25,11 @@ pub(super) struct Simplicial {
 }
 
 /// Calls `visit(k, j)` for each entry of L, row after row, by climbing the elimination tree while it is built.
-pub(super) fn for_each_entry(pattern: Pattern<'_>, mut visit: impl FnMut(usize, usize)) {
+pub(super) fn for_each_entry(pattern: Pattern<'_>, mut visit: impl FnMut(usize, usize)) -> Result<(), Breakdown> {
     let order = pattern.starts.len() - 1;
     let (mut parent, mut seen) = (vec![usize::MAX; order], vec![usize::MAX; order]);
     for k in 0..order {
+        super::proceed_at(k)?;
         seen[k] = k;
         for &first in &pattern.rows[pattern.starts[k]..pattern.starts[k + 1]] {
             let mut j = first;
@@ -40,6 +41,7 @@ pub(super) fn for_each_entry(pattern: Pattern<'_>, mut visit: impl FnMut(usize, 
             }
         }
     }
+    Ok(())
 }
 
 impl Simplicial {
@@ -50,7 +52,7 @@ impl Simplicial {
             starts[j + 1] += 1;
             row_starts[k + 1] += 1;
             count += 1;
-        });
+        })?;
         u32::try_from(count).map_err(|_| Breakdown)?;
         for k in 0..order {
             starts[k + 1] += starts[k];
@@ -61,7 +63,7 @@ impl Simplicial {
         for_each_entry(pattern, |k, j| {
             rows[next[j] as usize] = k as u32;
             next[j] += 1;
-        });
+        })?;
         let (mut row_entries, mut columns) = (vec![(0, 0); count], Vec::new());
         next.copy_from_slice(&row_starts);
         for j in 0..order {
@@ -88,6 +90,7 @@ impl Simplicial {
         let (work, values) = (&mut self.work[..], &mut self.values[..]);
         work.fill(0.0);
         for (k, &sign) in signs.iter().enumerate() {
+            super::proceed_at(k)?;
             let (first, last) = (pattern.starts[k], pattern.starts[k + 1] - 1);
             pattern.rows[first..last].iter().zip(&entries[first..last]).for_each(|(&i, &entry)| work[i] = entry);
             let mut pivot = entries[last];

@@ -5,8 +5,8 @@ use super::simplicial::Simplicial;
 use super::supernodal::Supernodal;
 use super::{Cost, Pivot};
 use fenchel_linalg::dense::PivotGuard;
-use fenchel_linalg::sparse::Ordering;
-use fenchel_linalg::{Breakdown, Threads};
+use fenchel_linalg::sparse::{BYTES_PER_ENTRY, Ordering};
+use fenchel_linalg::{Breakdown, Threads, limits};
 
 /// Supernodes repay their bookkeeping above this many flops for each entry of L.
 const SUPERNODAL_FLOPS_PER_ENTRY: f64 = 30.0;
@@ -17,6 +17,10 @@ const SUPERNODAL_SPEED: f64 = 3e10;
 const FACTOR_OVERHEAD: (f64, f64) = (5e-9, 1e-8);
 const SOLVE_OVERHEAD: (f64, f64) = (1.2e-9, 5e-9);
 
+/// The memory for each place of the matrix, to order it or to hold it permuted, and for each unknown.
+const BYTES_PER_PLACE: f64 = 36.0;
+const BYTES_PER_UNKNOWN: f64 = 80.0;
+
 enum Kernel {
     Simplicial(Simplicial),
     Supernodal(Supernodal),
@@ -24,6 +28,7 @@ enum Kernel {
 
 pub(super) struct SparseFactor {
     ordering: Ordering,
+    matrix_bytes: f64,
     /// The sign of each pivot, in the order of elimination.
     signs: Vec<i8>,
     /// The places of the entries, in that order too, until the first factorisation takes them.
@@ -37,16 +42,25 @@ pub(super) struct SparseFactor {
 }
 
 impl SparseFactor {
+    /// Fails unless a matrix with this many places and unknowns can be ordered within the limits of the call.
+    pub fn admit(places: f64, order: usize) -> Result<(), Breakdown> {
+        let fits = places + (order as f64) < f64::from(u32::MAX) && limits::affords(Self::matrix_bytes(places, order));
+        if fits { limits::proceed() } else { Err(Breakdown) }
+    }
+
+    fn matrix_bytes(places: f64, order: usize) -> f64 {
+        BYTES_PER_PLACE * places + BYTES_PER_UNKNOWN * order as f64
+    }
+
     /// Orders the matrix whose entries off the diagonal are at these places.
     pub fn new(pivots: &[Pivot], mut places: Vec<(u32, u32)>, threads: Threads) -> Result<Self, Breakdown> {
-        if places.len() + pivots.len() >= u32::MAX as usize {
-            return Err(Breakdown);
-        }
+        Self::admit(places.len() as f64, pivots.len())?;
         let ordering = ordering::order(pivots, &places)?;
         let step = |k: u32| ordering.position[k as usize] as u32;
         places.iter_mut().for_each(|place| *place = (step(place.0), step(place.1)));
         let signs = ordering.sequence.iter().map(|&k| pivots[k].sign()).collect();
         Ok(Self {
+            matrix_bytes: Self::matrix_bytes(places.len() as f64, pivots.len()),
             ordering,
             signs,
             places,
@@ -81,7 +95,7 @@ impl SparseFactor {
         Cost {
             factor_seconds: self.ordering.flops / speed + passes * overhead(FACTOR_OVERHEAD),
             solve_seconds: overhead(SOLVE_OVERHEAD),
-            bytes: 20.0 * self.fill() + 80.0 * self.order() as f64,
+            bytes: BYTES_PER_ENTRY * self.fill() + self.matrix_bytes,
         }
     }
 

@@ -4,22 +4,26 @@ use crate::Error;
 use crate::graph::{Data, Shape};
 use crate::lower::Lowering;
 use crate::lower::expression::Expr;
+use crate::lower::memory::{COEFFICIENT, NUMBER};
 use crate::operator::Csr;
 use fenchel_linalg::dense::{PivotGuard, cholesky};
-use fenchel_linalg::{Threads, spectrum, view, view_mut};
+use fenchel_linalg::{Threads, spectrum, vector, view, view_mut};
 
-/// With a unit diagonal, a negative eigenvalue this small is rounding, and a pivot this small may be.
-const ROUNDING: f64 = 1e-9;
+/// With a unit diagonal, a pivot this small may be rounding.
+const SMALL_PIVOT: f64 = 1e-9;
+/// A dense factorisation and its eigenvectors take this many matrices.
+const DENSE_COPIES: f64 = 8.0;
 /// The largest order that is factored as a dense matrix, which takes up to a minute.
 const LARGEST_DENSE: usize = 5000;
 
 impl Lowering<'_, '_> {
-    /// Rows whose squares add up to zᵀQz, if the symmetric Q is positive semidefinite.
-    pub(super) fn factored(&self, matrix: &Csr, z: &Expr) -> Result<Option<Expr>, Error> {
+    /// Rows whose squares add up to zᵀQz, if the symmetric Q is positive semidefinite up to this `rounding` of its entries.
+    pub(super) fn factored(&self, matrix: &Csr, rounding: f64, z: &Expr) -> Result<Option<Expr>, Error> {
         let order = matrix.rows();
         if (0..order).any(|i| !matrix.span(i).is_empty() && matrix.get(i, i) <= 0.0) {
             return Ok(None);
         }
+        self.reserve(2.0 * COEFFICIENT * matrix.values.len() as f64)?;
         if let Some(factor) = dominant_factor(matrix) {
             return self.combine(z, Shape::Vector(factor.rows()), &factor).map(Some);
         }
@@ -27,7 +31,8 @@ impl Lowering<'_, '_> {
             let advice = "write it as `norm2(L * x)`, with a factor of the matrix";
             return Err(Error::unsupported(format!("{} is the root of a form of order {order}: {advice}", self.site)));
         }
-        let Some(factor) = dense_factor(matrix) else { return Ok(None) };
+        self.check_size(order, order, DENSE_COPIES * NUMBER)?;
+        let Some(factor) = dense_factor(matrix, rounding) else { return Ok(None) };
         let rows = factor.shape().sides().0;
         Ok(Some(self.premultiply(&factor, &z.clone().shaped(Shape::Vector(order)))?.shaped(Shape::Vector(rows))))
     }
@@ -61,7 +66,7 @@ fn dominant_factor(matrix: &Csr) -> Option<Csr> {
 }
 
 /// By Cholesky's method where the matrix is safely definite, and otherwise by eigenvalues, which reveal the rank.
-fn dense_factor(matrix: &Csr) -> Option<Data> {
+fn dense_factor(matrix: &Csr, rounding: f64) -> Option<Data> {
     let order = matrix.rows();
     let scale: Vec<f64> = (0..order).map(|i| matrix.get(i, i).sqrt()).collect();
     let mut scaled = vec![0.0; order * order];
@@ -70,9 +75,9 @@ fn dense_factor(matrix: &Csr) -> Option<Data> {
         let entries = (0..rows * order).map(|k| entry(k % rows, k / rows) * scale[k / rows]);
         Some(Data::dense(Shape::Matrix(rows, order), entries.collect()))
     };
-    let mut lower = scaled.clone();
+    let (magnitude, mut lower) = (vector::norm2(&scaled), scaled.clone());
     if cholesky(view_mut(&mut lower, order, order), PivotGuard::default(), Threads::current()).is_ok()
-        && lower.iter().step_by(order + 1).all(|pivot| pivot * pivot > ROUNDING)
+        && lower.iter().step_by(order + 1).all(|pivot| pivot * pivot > SMALL_PIVOT)
     {
         return factor(order, &|i, j| if j >= i { lower[j + i * order] } else { 0.0 });
     }
@@ -80,7 +85,7 @@ fn dense_factor(matrix: &Csr) -> Option<Data> {
     let computed = Some(view_mut(&mut vectors, order, order));
     spectrum::eigen(view(&scaled, order, order), &mut values, computed, Threads::current()).ok()?;
     let noise = 4.0 * f64::EPSILON * (order as f64).sqrt() * values[order - 1];
-    if values[0] < -ROUNDING - noise {
+    if values[0] < -rounding * magnitude - noise {
         return None;
     }
     let null = values.partition_point(|&value| value <= noise);

@@ -5,6 +5,7 @@
 //! must be semidefinite. Roots of sums of squares and logarithms of sums of exponentials are read off the coefficients
 //! in the same way, so the order of the terms, their weights, names and loops make no difference.
 
+mod exponential;
 mod factor;
 mod products;
 mod quadratic;
@@ -93,8 +94,11 @@ impl<'a> Lowering<'_, 'a> {
         Err(Error::not_convex(self.site, format!("is a recognised form only {problem}")))
     }
 
-    /// `geo_mean` or `quad_over_lin` of the i-th entries of all the nodes, for each i.
+    /// `geo_mean` or `quad_over_lin` of the i-th entries of all the nodes, for each i, or x exp(cx + d).
     pub(super) fn atom_across(&mut self, atom: Atom, nodes: &[Node]) -> Result<Value, Error> {
+        if atom == Atom::Xexp {
+            return self.times_exponential(nodes).map(Value::from);
+        }
         let (shape, mut parts) = (self.common_shape(nodes)?, Vec::new());
         for position in 0..nodes.len() {
             let part = self.argument(atom, nodes, position)?;

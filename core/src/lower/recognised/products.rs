@@ -3,10 +3,13 @@
 use crate::Error;
 use crate::function::Kind;
 use crate::graph::{Data, Node, Op, Shape};
-use crate::lower::constant::{mapped, nonzeros};
+use crate::lower::constant::mapped;
 use crate::lower::expression::Expr;
 use crate::lower::linear::is_line;
+use crate::lower::memory::{ENTRY, copy_bytes};
+use crate::lower::semidefinite::{Form, diagonal};
 use crate::lower::{Lowering, operands};
+use fenchel_linalg::limits::memory::growth;
 
 /// The most nodes compared to find that two expressions are the same. Past that they count as different, which costs
 /// only speed.
@@ -58,7 +61,8 @@ impl Lowering<'_, '_> {
         if !(self.facts[a.0].is_affine() && self.facts[b.0].is_affine()) {
             return Ok(None);
         }
-        self.check_size(shape.size(), inner)?;
+        self.check_size(shape.size(), inner, 2.0 * ENTRY)?;
+        self.reserve(growth(&self.applications.added, shape.size() * inner))?;
         let (left, right, count) = (self.shared(a)?, self.shared(b)?, shape.size() * inner);
         self.check_finite(&left).and(self.check_finite(&right))?;
         let first = self.applications.add_products(&left, &right, (0..count).map(|k| pair(k / inner, k % inner)));
@@ -70,8 +74,10 @@ impl Lowering<'_, '_> {
     fn sandwich(&mut self, outer: Node, plain: Node) -> Result<Option<Expr>, Error> {
         let ((outside, outer), (own, e)) = (self.unscaled(outer), self.unscaled(plain));
         let order = self.shape(e).size();
-        let matrix =
-            |node: Node| self.constant(node).filter(|data| data.shape() == Shape::Matrix(order, order)).cloned();
+        let matrix = |node: Node| {
+            let data = self.constant(node).filter(|data| data.shape() == Shape::Matrix(order, order))?;
+            Some((data.clone(), self.rounding(node)))
+        };
         let (matrix, (inside, other)) = match self.graph.nodes[outer.0].0 {
             _ if self.same(outer, e) => (None, (1.0, outer)),
             Op::Multiply(a, b) if matrix(a).is_some() => (matrix(a), self.unscaled(b)),
@@ -82,15 +88,16 @@ impl Lowering<'_, '_> {
         if !factor.is_finite() || order != self.shape(plain).size() || order == 0 || !self.same(other, e) {
             return Ok(None);
         }
-        let Some(matrix) = matrix else {
+        let Some((matrix, rounding)) = matrix else {
             let e = self.expression(plain)?;
             return Ok(Some(self.entrywise(Kind::Square, e)?.sum().scaled(factor)));
         };
-        let side = if nonzeros(&matrix).entries().any(|(i, j, p)| i == j && p > 0.0) { 1.0 } else { -1.0 };
+        let side = if diagonal(&matrix).iter().any(|&entry| entry > 0.0) { 1.0 } else { -1.0 };
+        self.reserve(copy_bytes(&matrix))?;
         let matrix = if side > 0.0 { matrix } else { mapped(&matrix, |entry| -entry) };
-        let Ok(form) = self.semidefinite_form(&matrix, self.site) else { return Ok(None) };
+        let Some(matrix) = self.semidefinite(&matrix, rounding)? else { return Ok(None) };
         let e = self.expression(plain)?;
-        Ok(Some(self.apply_form(form, e)?.scaled(side * factor)))
+        Ok(Some(self.apply_form(Form::new(matrix), e)?.scaled(side * factor)))
     }
 
     /// A row or a column without the transposes and the scalar factors around it, and the product of those.

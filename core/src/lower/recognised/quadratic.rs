@@ -5,13 +5,16 @@ use crate::function::Kind;
 use crate::graph::{Data, Node, Shape};
 use crate::lower::constant::{nonzeros, sparse, transposed};
 use crate::lower::expression::Expr;
-use crate::lower::symmetry::EIGENVALUE_ORDER;
+use crate::lower::memory::{COEFFICIENT, TRIPLET, copy_bytes, working_bytes};
+use crate::lower::semidefinite::{DOUBLE_ROUNDING, EIGENVALUE_ORDER, Form, SINGLE_ROUNDING};
 use crate::lower::{Lowering, Value};
 use crate::operator::Csr;
 use fenchel_linalg::{Threads, spectrum, view};
 
 /// A sum this small beside the magnitudes of its terms is what is left of terms that cancel.
 const CANCELLED: f64 = 1e-14;
+/// Terms that cancel magnify the rounding of what is left, but never excuse more than this share of it.
+const MOST_ROUNDING: f64 = 1e-9;
 /// A form in at most this many variables is written as squares, so that many of them make one vectorised term.
 const SMALL_FORM: usize = 16;
 
@@ -34,6 +37,8 @@ impl Pairs {
 pub(super) struct Homogeneous {
     pub basis: Expr,
     pub matrix: Csr,
+    /// The relative error that multiplying out may have left in Q.
+    pub rounding: f64,
 }
 
 impl Lowering<'_, '_> {
@@ -52,12 +57,13 @@ impl Lowering<'_, '_> {
         let is_mixed = facts.has_products || facts.convex_part && facts.concave_part;
         let Some(e) = is_mixed.then(|| self.peek(node)).flatten() else { return Ok(()) };
         let reader = std::mem::replace(&mut self.site, self.graph.nodes[node.0].1);
+        self.reserve(2.0 * working_bytes(&e))?;
         let (mut rest, mut forms) = ((*e).clone(), Expr::zero(Shape::Vector(0)));
         for i in 0..e.size() {
             let terms: Vec<(usize, f64)> = e.sparse().row(i).filter(|&(j, _)| self.is_quadratic(j)).collect();
             let has_products = terms.iter().any(|&(j, _)| self.applications.product(j).is_some());
             let is_mixed = has_products || terms.iter().any(|term| term.1 * terms[0].1.signum() < 0.0);
-            match if is_mixed { self.merged(&terms)? } else { None } {
+            match if is_mixed { self.merged(&terms, self.rounding(node))? } else { None } {
                 Some(form) => {
                     let merged = e.sparse().span(i).filter(|&k| self.is_quadratic(e.sparse().indices[k] as usize));
                     merged.for_each(|k| rest.map.operator.sparse.values[k] = 0.0);
@@ -74,8 +80,8 @@ impl Lowering<'_, '_> {
             }
         }
         rest.map.operator.sparse = rest.sparse().without_zeros();
-        let value = Value::from(rest.plus(forms));
-        self.facts[node.0] = self.examine(&self.graph.nodes[node.0].0, &value)?;
+        let value = self.if_granted(Ok(Value::from(rest.plus(forms))))?;
+        self.facts[node.0] = self.examine(node, &value)?;
         (self.values[node.0], self.site) = (value, reader);
         Ok(())
     }
@@ -106,7 +112,7 @@ impl Lowering<'_, '_> {
             let Some((group, block, _)) = self.applications.output(j) else { continue };
             if let Kind::QuadForm(matrix) = &self.applications.groups[group].kind {
                 let e = self.block_of(group, block);
-                pairs.add(&e, &self.combine(&e, e.shape, &matrix.to_csr())?, vec![weight; e.size()]);
+                pairs.add(&e, &self.combine(&e, e.shape, &self.flattened(matrix)?)?, vec![weight; e.size()]);
             } else {
                 squares.push((group, block));
                 weights.push(weight);
@@ -117,15 +123,15 @@ impl Lowering<'_, '_> {
         Ok(pairs)
     }
 
-    /// The sum of some quadratic columns, in terms that are all convex or all concave, if it is semidefinite.
-    fn merged(&mut self, terms: &[(usize, f64)]) -> Result<Option<Expr>, Error> {
+    /// The sum of some quadratic columns, in terms that are all convex or all concave, if it is semidefinite up to this `rounding` of the data.
+    fn merged(&mut self, terms: &[(usize, f64)], rounding: f64) -> Result<Option<Expr>, Error> {
         let pairs = self.pairs(terms)?;
         let is_one_sided = pairs.weights.iter().all(|weight| weight * pairs.weights[0].signum() >= 0.0);
         if is_one_sided && pairs.left.map == pairs.right.map {
             let weights = Csr::from_dense(&pairs.weights, 1, pairs.weights.len());
             return Ok(Some(self.entrywise(Kind::Square, pairs.left)?.combine(Shape::Scalar, &weights)));
         }
-        let Homogeneous { basis, matrix } = self.homogeneous(&pairs)?;
+        let Homogeneous { basis, matrix, rounding: own } = self.homogeneous(&pairs)?;
         let order = basis.size() - 1;
         let border = matrix.row(order).map(|(j, entry)| (0, j, if j < order { 2.0 * entry } else { entry }));
         let affine = basis.combine(Shape::Scalar, &Csr::from_triplets(1, order + 1, border.collect()));
@@ -133,12 +139,12 @@ impl Lowering<'_, '_> {
         let leading = matrix.entries().filter(|&(i, j, _)| i.max(j) < order).map(|(i, j, entry)| (i, j, side * entry));
         let (leading, basis) =
             (Csr::from_triplets(order, order, leading.collect()), basis.select(Shape::Vector(order), 0..order));
+        let Some(leading) = self.semidefinite(&sparse(leading), rounding.max(own))? else { return Ok(None) };
         let form = if order <= SMALL_FORM {
-            let Some(rows) = self.factored(&leading, &basis)? else { return Ok(None) };
+            let Some(rows) = self.factored(&nonzeros(&leading), SINGLE_ROUNDING, &basis)? else { return Ok(None) };
             self.entrywise(Kind::Square, rows)?.sum()
         } else {
-            let Ok(form) = self.semidefinite_form(&sparse(leading), self.site) else { return Ok(None) };
-            self.apply_form(form, basis)?
+            self.apply_form(Form::new(leading), basis)?
         };
         Ok(Some(form.scaled(side).plus(affine)))
     }
@@ -146,20 +152,15 @@ impl Lowering<'_, '_> {
     /// Multiplies the products out. A variable that a factor shifts, as in `(x - 1e6) * y`, is measured from that
     /// shift, so that large constants do not cancel afterwards.
     pub(super) fn homogeneous(&self, pairs: &Pairs) -> Result<Homogeneous, Error> {
-        let sides = [&pairs.left, &pairs.right].map(|e| (e.map.operator.to_csr(), &e.map.offset));
+        let side = |e: &Expr| self.flattened(&e.map.operator);
+        let sides = [(side(&pairs.left)?, &pairs.left.map.offset), (side(&pairs.right)?, &pairs.right.map.offset)];
+        self.reserve(TRIPLET * sides.iter().map(|(rows, _)| rows.values.len() + rows.rows()).sum::<usize>() as f64)?;
         let mut columns: Vec<usize> =
             sides.iter().flat_map(|(rows, _)| rows.indices.iter().map(|&j| j as usize)).collect();
         columns.sort_unstable();
         columns.dedup();
         let (order, local) = (columns.len() + 1, |j: usize| columns.partition_point(|&column| column < j));
-        let mut centre = vec![None; order];
-        for (rows, offset) in &sides {
-            for k in (0..rows.rows()).filter(|&k| rows.span(k).len() == 1) {
-                rows.row(k).for_each(|(j, entry)| _ = centre[local(j)].get_or_insert(-offset[k] / entry));
-            }
-        }
-        let centre: Vec<f64> =
-            centre.into_iter().map(|shift| shift.filter(|shift| shift.is_finite()).unwrap_or(0.0)).collect();
+        let centre = centre(&sides, &pairs.weights, order, &local);
         let [left, mut right] = sides.map(|(rows, offset)| {
             let mut shifted = Csr::zero(0, order);
             for k in 0..rows.rows() {
@@ -180,6 +181,8 @@ impl Lowering<'_, '_> {
         }
         let shape = Shape::Matrix(order, order);
         let product = self.multiply_data(shape, &as_data(left.transpose()), &as_data(right))?;
+        // What follows makes the sparse matrix, a few copies of it, and its triplets.
+        self.reserve(copy_bytes(&product) + (TRIPLET + COEFFICIENT) * product.stored().len() as f64)?;
         let mut matrix =
             (*nonzeros(&self.zip_data(shape, &product, &transposed(&product), |a, b| 0.5 * a + 0.5 * b)?)).clone();
         if !matrix.values.iter().chain(&magnitudes).all(|entry| entry.is_finite()) {
@@ -195,8 +198,29 @@ impl Lowering<'_, '_> {
         }
         let mut basis = Expr::columns(Shape::Vector(order - 1), columns.iter().copied()).shifted_by(|k| -centre[k]);
         basis.append(&Expr::constant(Shape::Scalar, vec![1.0]));
-        Ok(Homogeneous { basis, matrix: matrix.without_zeros() })
+        let losses = (0..order).map(|i| magnitudes[i] / matrix.get(i, i).abs()).filter(|loss| loss.is_finite());
+        let rounding = (DOUBLE_ROUNDING * losses.fold(1.0, f64::max)).min(MOST_ROUNDING);
+        Ok(Homogeneous { basis, matrix: matrix.without_zeros(), rounding })
     }
+}
+
+/// The point from which the variables are measured: for each, the zero of the first factor that holds it alone. What
+/// cancels is the size of the products there, so the origin is kept if they are smaller at it, as in `(1e-12 * x + 1) * y`.
+fn centre(sides: &[(Csr, &Vec<f64>); 2], weights: &[f64], order: usize, local: &dyn Fn(usize) -> usize) -> Vec<f64> {
+    let (mut zeros, origin) = (vec![None; order], vec![0.0; order]);
+    for (rows, offset) in sides {
+        for k in (0..rows.rows()).filter(|&k| rows.span(k).len() == 1) {
+            rows.row(k).for_each(|(j, entry)| _ = zeros[local(j)].get_or_insert(-offset[k] / entry));
+        }
+    }
+    let zeros: Vec<f64> = zeros.into_iter().map(|zero| zero.filter(|zero| zero.is_finite()).unwrap_or(0.0)).collect();
+    let size = |point: &[f64]| {
+        let factor = |k: usize, (rows, offset): &(Csr, &Vec<f64>)| {
+            rows.row(k).fold(offset[k], |sum, (j, entry)| sum + entry * point[local(j)])
+        };
+        (0..weights.len()).map(|k| (weights[k] * factor(k, &sides[0]) * factor(k, &sides[1])).abs()).sum::<f64>()
+    };
+    if size(&zeros) <= size(&origin) { zeros } else { origin }
 }
 
 /// A matrix in the storage that multiplies faster.

@@ -9,6 +9,7 @@ use crate::graph::{Node, Shape};
 use crate::lower::Lowering;
 use crate::lower::expression::Expr;
 use crate::lower::linear::Runs;
+use crate::lower::semidefinite::SINGLE_ROUNDING;
 use crate::operator::Csr;
 
 /// One entry of the argument of a norm or of `log_sum_exp`.
@@ -47,9 +48,9 @@ impl Lowering<'_, '_> {
             return Ok(None);
         };
         self.check_finite(&e)?;
-        let (coefficients, mut blocks) = (e.map.operator.to_csr(), Blocks::new());
+        let (coefficients, mut blocks) = (self.flattened(&e.map.operator)?, Blocks::new());
         for i in 0..e.size() {
-            if !self.add_squares(coefficients.row(i).collect(), e.map.offset[i], &mut blocks)? {
+            if !self.add_squares(coefficients.row(i).collect(), e.map.offset[i], self.rounding(node), &mut blocks)? {
                 return self.refuse_unless_concave(node, "a sum of squares");
             }
             blocks.starts.push(blocks.rows.len());
@@ -61,8 +62,14 @@ impl Lowering<'_, '_> {
         self.apply_to_blocks(blocks, e.shape, norm).map(Some)
     }
 
-    /// Adds rows whose squares sum to one entry, if there are any such.
-    fn add_squares(&self, mut terms: Vec<(usize, f64)>, constant: f64, blocks: &mut Blocks) -> Result<bool, Error> {
+    /// Adds rows whose squares sum to one entry, if there are any such up to this `rounding` of its data.
+    fn add_squares(
+        &self,
+        mut terms: Vec<(usize, f64)>,
+        constant: f64,
+        rounding: f64,
+        blocks: &mut Blocks,
+    ) -> Result<bool, Error> {
         let kind = |j: usize| self.applications.output(j).map(|(group, ..)| &self.applications.groups[group].kind);
         let is_square =
             |&(j, weight): &(usize, f64)| weight > 0.0 && matches!(kind(j), Some(Kind::Square | Kind::QuadForm(_)));
@@ -70,7 +77,10 @@ impl Lowering<'_, '_> {
         for (j, weight) in terms.extract_if(.., |term| is_plain || is_square(term) && !self.is_quadratic(term.0)) {
             let Some((group, block, _)) = self.applications.output(j) else { continue };
             if let Some(Kind::QuadForm(matrix)) = kind(j) {
-                let Some(rows) = self.factored(&matrix.to_csr(), &self.block_of(group, block))? else {
+                // The form has passed its test already.
+                let Some(rows) =
+                    self.factored(&self.flattened(matrix)?, SINGLE_ROUNDING, &self.block_of(group, block))?
+                else {
                     return Ok(false);
                 };
                 blocks.add_computed(&rows.scaled(weight.sqrt()));
@@ -91,14 +101,17 @@ impl Lowering<'_, '_> {
         let mut pairs = self.pairs(&quadratic)?;
         pairs.add(&Expr::new(Shape::Scalar, linear, vec![constant]), &Expr::constant(Shape::Scalar, vec![1.0]), [1.0]);
         let form = self.homogeneous(&pairs)?;
-        Ok(self.factored(&form.matrix, &form.basis)?.map(|rows| blocks.add_computed(&rows)).is_some())
+        Ok(self
+            .factored(&form.matrix, rounding.max(form.rounding), &form.basis)?
+            .map(|rows| blocks.add_computed(&rows))
+            .is_some())
     }
 
     /// ln(Σ cₖ exp(eₖ) + c) = log_sum_exp(eₖ + ln cₖ, ln c) for c ≥ 0, where c is the constant plus `shift`.
     pub(super) fn logarithm(&mut self, node: Node, shift: f64) -> Result<Option<Expr>, Error> {
         let Some(e) = self.facts[node.0].convex_part.then(|| self.peek(node)).flatten() else { return Ok(None) };
         self.check_finite(&e)?;
-        let (coefficients, mut blocks) = (e.map.operator.to_csr(), Blocks::new());
+        let (coefficients, mut blocks) = (self.flattened(&e.map.operator)?, Blocks::new());
         for i in 0..e.size() {
             let (constant, count) = (e.map.offset[i] + shift, coefficients.span(i).len());
             let exponentials = coefficients.row(i).filter_map(|(j, weight)| {

@@ -23,6 +23,7 @@ use fenchel_core::composite::{Composite, Dual, Evaluation};
 use fenchel_core::driver::Driver;
 use fenchel_core::function::{Hessian, Kind};
 use fenchel_core::plan::Estimate;
+use fenchel_linalg::limits;
 use fenchel_linalg::vector::{norm_inf, norm1};
 use gram::Gram;
 use quadratic::Quadratic;
@@ -35,6 +36,8 @@ const PATIENCE: usize = 300;
 const INTAKE: (usize, f64) = (100, 0.7);
 /// The Hessian may always have this many entries, and otherwise twice as many as the data.
 const ROOM: usize = 1 << 20;
+/// The memory for an entry of the Hessian and of its factor, in lists that may have doubled.
+const BYTES_PER_ENTRY: f64 = 32.0;
 /// Sparse columns are kept as they are in a set larger than this, and than this many times their length.
 const COLUMNS: (usize, usize) = (300, 8);
 /// Coordinate descent on them takes about this share of the accelerated method's time.
@@ -83,7 +86,7 @@ impl<'p> WorkingSets<'p> {
 
     /// The most variables in a set.
     fn capacity(&self) -> usize {
-        ROOM.max(2 * self.problem.stored()).isqrt()
+        ROOM.max(2 * self.problem.stored()).min((limits::bytes() / BYTES_PER_ENTRY) as usize).isqrt()
     }
 
     /// Whether a set of this many variables is better kept as sparse columns than as a Hessian.
@@ -133,7 +136,7 @@ impl<'p> WorkingSets<'p> {
         let seconds = cost::SETUP + 12.0 * self.explicit.cost() + hessians * self.hessian_cost(order) + subproblems;
         Estimate {
             seconds: seconds.min(otherwise.seconds),
-            bytes: otherwise.bytes + 32.0 * order * order,
+            bytes: otherwise.bytes + BYTES_PER_ENTRY * order * order,
             approach: format!("proximal Newton steps on working sets, of about {order} variables"),
         }
     }

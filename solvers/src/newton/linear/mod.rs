@@ -21,7 +21,7 @@ use super::smooth::{Point, Smooth};
 use conjugate_gradients::{Equations, Preconditioner};
 use factor::Factor;
 use fenchel_core::driver::Driver;
-use fenchel_linalg::Threads;
+use fenchel_linalg::{Threads, limits};
 use squares::Squares;
 
 /// Fewer iterations than this are not worth trying in place of a factorisation.
@@ -82,11 +82,13 @@ pub(super) struct Linear {
     age: Age,
     layout: Option<(Squares, Survey)>,
     factor: Option<Factor>,
+    /// Whether the factors have been found not to fit in memory.
+    is_too_large: bool,
 }
 
 impl Linear {
     pub fn new(direct: bool) -> Self {
-        Self { direct, discouraged: false, age: Age::Absent, layout: None, factor: None }
+        Self { direct, discouraged: false, age: Age::Absent, layout: None, factor: None, is_too_large: false }
     }
 
     /// Notes that the Hessian has changed. If it has `settled`, old factors are likely to be of use.
@@ -124,17 +126,18 @@ impl Linear {
             (hopeful && count >= LEAST_BUDGET && seconds >= NEGLIGIBLE_SECONDS)
                 .then_some(count.min(UNAIDED as f64) as usize)
         };
-        if self.factor.is_none() {
+        if self.factor.is_none() && !self.is_too_large {
             let patience = budget(survey.analysis_seconds.min(survey.seconds), product).filter(|_| free);
             let solution = patience.map(|limit| equations.solve(Preconditioner::Diagonal, limit, driver));
             if solution.as_ref().is_some_and(|solution| solution.converged) {
                 return solution;
             }
             let kept = driver.workspace.take::<Kept>().map(|kept| *kept);
-            self.factor = Factor::new(squares, &smooth.equations.operator, survey, kept).ok();
+            let factor = Factor::new(squares, &smooth.equations.operator, survey, kept).ok();
+            self.factor = factor.filter(|factor| limits::affords(factor.system.cost().bytes));
+            self.is_too_large = self.factor.is_none();
         }
-        let limit = driver.options().chosen_memory_limit();
-        let Some(factor) = self.factor.as_mut().filter(|factor| factor.system.cost().bytes <= limit) else {
+        let Some(factor) = &mut self.factor else {
             return free.then(|| equations.solve(Preconditioner::Diagonal, UNAIDED, driver));
         };
         if self.age != Age::Fresh {

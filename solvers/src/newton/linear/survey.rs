@@ -34,6 +34,8 @@ pub(in crate::newton) struct Survey {
     pub analysis_seconds: f64,
     /// The order of the dense matrix that cannot be avoided.
     pub dense_order: usize,
+    /// The sparse entries of the matrix, before those at one place are added up.
+    pub pairs: f64,
 }
 
 impl Survey {
@@ -73,6 +75,7 @@ impl Survey {
             dense_seconds(products, threads) + (SECONDS_PER_PAIR * pairs).min(dense_seconds(lines * n * n, threads));
         Self {
             crowded,
+            pairs,
             seconds: factor + forming + SECONDS_PER_LINE * lines,
             analysis_seconds: if crowded { 0.0 } else { ANALYSIS_PER_PAIR * pairs },
             dense_order: if crowded { variables } else { dense_order },

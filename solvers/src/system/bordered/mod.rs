@@ -19,10 +19,10 @@ mod pieces;
 mod products;
 
 use super::sparse::SparseFactor;
-use super::{Cost, Link, Structure, Values, zeros};
+use super::{Cost, Link, Structure, Values, proceed_at, zeros};
 use border::Border;
 use fenchel_linalg::dense::{self, PivotGuard, Update};
-use fenchel_linalg::{Breakdown, Threads, view, view_mut};
+use fenchel_linalg::{Breakdown, Threads, limits, view, view_mut};
 use panel::Panel;
 use pieces::Pieces;
 use products::Products;
@@ -33,6 +33,8 @@ const DENSE_SPEED: f64 = 5e10;
 const STREAM_SECONDS: f64 = 2e-10;
 /// The time to follow one link or tap.
 const GATHER_SECONDS: f64 = 1.5e-9;
+/// The memory of an entry of T or of G, with its indices.
+const BYTES_PER_TAP: f64 = 48.0;
 /// Columns of S that are found together, so that the dense data are read by a matrix product.
 const BATCH: usize = 32;
 
@@ -148,6 +150,7 @@ impl Bordered {
         let (probes, column_flops) =
             self.pieces.as_ref().map_or((order, 2.0 * stored * order), |p| (p.largest() as f64, 0.0));
         let (product_flops, product_entries) = self.products.work(&self.panels);
+        let images = if self.pieces.is_some() { 0 } else { BATCH * self.terminals.len() };
         let flops = order.powi(3) / 3.0 + product_flops + column_flops;
         let dense = flops / (DENSE_SPEED * (self.threads.for_work(flops).count() as f64).powf(0.8));
         Cost {
@@ -156,7 +159,9 @@ impl Bordered {
                 + dense
                 + 3.0 * STREAM_SECONDS * (product_entries + order * order),
             solve_seconds: 2.0 * probe + STREAM_SECONDS * (2.0 * stored + order * order),
-            bytes: interior.bytes + 24.0 * order * order + 24.0 * (self.taps.len() + self.weights.len()) as f64,
+            bytes: interior.bytes
+                + 8.0 * (order * order + self.products.entries(&self.panels, self.threads) + images as f64)
+                + BYTES_PER_TAP * (self.taps.len() + self.weights.len() + self.border_entries.len()) as f64,
         }
     }
 
@@ -180,12 +185,12 @@ impl Bordered {
         self.load_border(structure, values)?;
         match &self.pieces {
             Some(pieces) => {
-                pieces.probe(&mut self.weights[self.links..], &self.taps, &mut self.interior, &mut self.inner)
+                pieces.probe(&mut self.weights[self.links..], &self.taps, &mut self.interior, &mut self.inner)?
             }
-            None => self.eliminate_by_columns(),
+            None => self.eliminate_by_columns()?,
         }
-        self.products.accumulate(&mut self.schur, order, &self.panels, &self.weights, self.threads);
-        dense::ldlt(view_mut(&mut self.schur, order, order), &self.border.signs, guard, self.threads).map(drop)
+        self.products.accumulate(&mut self.schur, order, &self.panels, &self.weights, self.threads)?;
+        super::dense::factor(view_mut(&mut self.schur, order, order), &self.border.signs, guard, self.threads)
     }
 
     /// S ← F, in the lower triangle.
@@ -195,6 +200,7 @@ impl Bordered {
             self.schur = zeros(order * order)?;
         }
         for (j, &k) in self.border.outside.iter().enumerate() {
+            proceed_at(j)?;
             self.schur[j * order..][j..order].fill(0.0);
             self.schur[j * order + j] = values.diagonal[k as usize];
         }
@@ -221,12 +227,13 @@ impl Bordered {
     }
 
     /// S ← S − EᵀTᵀC⁻¹TE, by a solve with C for each column.
-    fn eliminate_by_columns(&mut self) {
+    fn eliminate_by_columns(&mut self) -> Result<(), Breakdown> {
         let (order, count) = (self.border.order(), self.terminals.len());
         let (mut images, mut lines) = (vec![0.0; count * BATCH], Vec::new());
         for first in (0..order).step_by(BATCH) {
             let batch = BATCH.min(order - first);
             for (j, image) in (first..order).zip(images.chunks_exact_mut(count)) {
+                limits::proceed()?;
                 image.fill(0.0);
                 image[j] = 1.0;
                 self.panels.iter().for_each(|panel| panel.add_column(&mut image[panel.ports.clone()], j));
@@ -260,6 +267,7 @@ impl Bordered {
                 }
             }
         }
+        Ok(())
     }
 
     pub fn solve(&mut self, b: &mut [f64]) {

@@ -2,8 +2,9 @@
 //!
 //! The pieces do not interact, so one solve with C finds a column of every block at once.
 
-use super::Tap;
+use super::{BYTES_PER_TAP, Tap};
 use crate::system::sparse::SparseFactor;
+use fenchel_linalg::{Breakdown, limits};
 
 /// G is formed while it has at most this share of the entries of a dense matrix from the border to the terminals, or
 /// this many entries a terminal. Beyond that, multiplying by it costs more than a solve for each column.
@@ -55,6 +56,7 @@ impl Pieces {
         let mut sorted: Vec<u32> = (0..taps.len() as u32).collect();
         sorted.sort_by_key(root);
         let room = terminals as f64 * (SPARSE_SHARE * border as f64).max(ENTRIES_PER_TERMINAL);
+        let room = room.min(limits::bytes() / BYTES_PER_TAP);
         let seats = vec![Seat::default(); taps.len()];
         let mut pieces = Self { terminals: Vec::new(), starts: vec![0], seats, slots: 0, largest: 0 };
         let mut latest = vec![usize::MAX; terminals];
@@ -107,9 +109,16 @@ impl Pieces {
     }
 
     /// Writes the blocks.
-    pub fn probe(&self, blocks: &mut [f64], taps: &[Tap], interior: &mut SparseFactor, work: &mut [f64]) {
+    pub fn probe(
+        &self,
+        blocks: &mut [f64],
+        taps: &[Tap],
+        interior: &mut SparseFactor,
+        work: &mut [f64],
+    ) -> Result<(), Breakdown> {
         blocks.fill(0.0);
         for rank in 0..self.largest as u32 {
+            limits::proceed()?;
             work.fill(0.0);
             for (tap, _) in taps.iter().zip(&self.seats).filter(|(_, seat)| seat.rank == rank) {
                 work[tap.interior as usize] += tap.value;
@@ -119,5 +128,6 @@ impl Pieces {
                 blocks[(seat.row + rank) as usize] -= tap.value * work[tap.interior as usize];
             }
         }
+        Ok(())
     }
 }

@@ -2,7 +2,7 @@
 
 use super::panel::Panel;
 use fenchel_linalg::dense::{self, Update};
-use fenchel_linalg::{Threads, vector, view, view_mut};
+use fenchel_linalg::{Breakdown, Threads, limits, vector, view, view_mut};
 use rayon::prelude::*;
 use std::{collections::BTreeMap, ops::Range};
 
@@ -85,8 +85,25 @@ impl Products {
         (flops, streamed)
     }
 
+    /// The numbers that the products keep: for each thread, a chunk and a sum.
+    pub fn entries(&self, panels: &[Panel], threads: Threads) -> f64 {
+        let of_gram = |&(left, right): &(usize, usize)| {
+            let (left, right) = (&panels[left], &panels[right]);
+            let each = (left.width + CHUNK.min(left.ports.len())) * right.width;
+            (shares(left, right, threads) * each + 2 * left.ports.len()) as f64
+        };
+        self.grams.keys().map(of_gram).sum()
+    }
+
     /// Adds to the lower triangle of `schur`, where `weights` holds G by slots.
-    pub fn accumulate(&mut self, schur: &mut [f64], order: usize, panels: &[Panel], weights: &[f64], threads: Threads) {
+    pub fn accumulate(
+        &mut self,
+        schur: &mut [f64],
+        order: usize,
+        panels: &[Panel],
+        weights: &[f64],
+        threads: Threads,
+    ) -> Result<(), Breakdown> {
         for &(i, j, slot) in &self.plain {
             schur[i as usize + j as usize * order] += weights[slot as usize];
         }
@@ -95,13 +112,14 @@ impl Products {
             schur[i.max(j) as usize + i.min(j) as usize * order] += if i == j { 2.0 * value } else { value };
         };
         for (&(panel, j), entries) in &self.mixed {
+            limits::proceed()?;
             let panel = &panels[panel];
             combine_ports(&mut self.lines, &mut self.ports, panel, entries, weights, threads);
             panel.sides.iter().for_each(|link| add(link.unknown, j, link.factor * self.lines[link.line as usize]));
         }
         for (&(a, b), gram) in &mut self.grams {
             let (left, right) = (&panels[a], &panels[b]);
-            gram.update(left, right, a == b, weights, threads);
+            gram.update(left, right, a == b, weights, threads)?;
             let entry = |i: u32, j: u32| gram.product[i as usize + j as usize * left.width];
             for (own, column) in right.sides.iter().enumerate() {
                 if a != b {
@@ -121,7 +139,15 @@ impl Products {
                 }
             }
         }
+        Ok(())
     }
+}
+
+/// Into how many sums the ports of a product are split.
+fn shares(left: &Panel, right: &Panel, threads: Threads) -> usize {
+    let (ports, entries) = (left.ports.len(), left.width * right.width);
+    let threads = threads.for_work(ports as f64 * entries as f64);
+    if entries <= PRIVATE_ENTRIES { threads.count().min(ports.div_ceil(CHUNK)) } else { 1 }
 }
 
 /// lines ← the sum of the panel's rows at these ports, with these weights.
@@ -150,7 +176,14 @@ fn combine_ports(
 
 impl Gram {
     /// Forms the product, or its lower triangle if it is `symmetric`, unless the weights are those of last time.
-    fn update(&mut self, left: &Panel, right: &Panel, symmetric: bool, weights: &[f64], threads: Threads) {
+    fn update(
+        &mut self,
+        left: &Panel,
+        right: &Panel,
+        symmetric: bool,
+        weights: &[f64],
+        threads: Threads,
+    ) -> Result<(), Breakdown> {
         let (ports, entries) = (left.ports.len(), left.width * right.width);
         std::mem::swap(&mut self.weights, &mut self.previous);
         self.weights.clear();
@@ -158,10 +191,10 @@ impl Gram {
         self.diagonal.iter().for_each(|&(port, slot)| self.weights[port as usize] += weights[slot as usize]);
         self.weights.extend(self.others.iter().map(|entry| weights[entry.2 as usize]));
         if self.weights == self.previous {
-            return;
+            return Ok(());
         }
         let threads = threads.for_work(ports as f64 * entries as f64);
-        let shares = if entries <= PRIVATE_ENTRIES { threads.count().min(ports.div_ceil(CHUNK)) } else { 1 };
+        let shares = shares(left, right, threads);
         let mut scratch = std::mem::take(&mut self.scratch);
         scratch.resize_with(shares, Default::default);
         std::mem::swap(&mut scratch[0].1, &mut self.product);
@@ -171,6 +204,7 @@ impl Gram {
             let multiply = if symmetric { dense::multiply_lower } else { dense::multiply };
             sum.resize(entries, 0.0);
             for start in (first..end).step_by(size) {
+                limits::proceed()?;
                 let count = size.min(end - start);
                 self.weigh(chunk, right, start..start + count, ports);
                 let weighted = match right.tall {
@@ -182,15 +216,18 @@ impl Gram {
                     (left.matrix().subrows(start, count), if shares == 1 { threads } else { Threads::ONE });
                 multiply(view_mut(sum, left.width, right.width), update, 1.0, rows.transpose(), weighted, threads);
             }
+            Ok(())
         };
-        if shares == 1 {
-            scratch.iter_mut().enumerate().for_each(sum_share);
-        } else {
-            scratch.par_iter_mut().enumerate().for_each(sum_share);
-        }
+        let summed = match shares {
+            1 => scratch.iter_mut().enumerate().try_for_each(sum_share),
+            _ => scratch.par_iter_mut().enumerate().try_for_each(sum_share),
+        };
+        // Without its weights, a product that was cut short is never taken for a finished one.
+        summed.inspect_err(|_| self.weights.clear())?;
         std::mem::swap(&mut scratch[0].1, &mut self.product);
         scratch[1..].iter().for_each(|(_, sum)| vector::axpy(&mut self.product, 1.0, sum));
         self.scratch = scratch;
+        Ok(())
     }
 
     /// Writes these `rows` of GB′, laid out as B′ is. G has this many `ports` on its left.

@@ -6,11 +6,11 @@
 mod kernels;
 mod symbolic;
 
-use super::guarded;
+use super::{guarded, proceed_at};
 use fenchel_linalg::dense::{self, PivotGuard, Update};
 use fenchel_linalg::sparse::Pattern;
 use fenchel_linalg::vector::vectorised;
-use fenchel_linalg::{Breakdown, ReborrowMut, Threads, view, view_mut};
+use fenchel_linalg::{Breakdown, Threads, limits, view, view_mut};
 use kernels::{dot, subtract_columns};
 use symbolic::{Contribution, Supernode, Symbolic};
 
@@ -23,6 +23,8 @@ const PRODUCT_COLUMNS: usize = 128;
 const WIDE_PANEL: usize = 40;
 /// In back substitution this many of the latest entries are read singly, since a vector load would wait for them.
 const NEAR: usize = 4;
+/// The first touch of this many numbers takes some tens of milliseconds.
+const CLEARED_AT_ONCE: usize = 1 << 23;
 
 pub(super) struct Supernodal {
     symbolic: Symbolic,
@@ -54,7 +56,14 @@ struct Source<'a> {
 impl Work {
     /// Subtracts LDLᵀ from the panel, for the source's part of L.
     #[inline(always)]
-    fn contribute(&mut self, panel: &mut [f64], height: usize, source: &Source<'_>, rows: &[u32], threads: Threads) {
+    fn contribute(
+        &mut self,
+        panel: &mut [f64],
+        height: usize,
+        source: &Source<'_>,
+        rows: &[u32],
+        threads: Threads,
+    ) -> Result<(), Breakdown> {
         let (targets, entries, width) =
             (&mut self.targets[..rows.len()], &source.panel[source.first_row..], source.pivots.len());
         targets.iter_mut().zip(rows).for_each(|(target, &row)| *target = self.places[row as usize]);
@@ -77,12 +86,22 @@ impl Work {
                 targets.iter().zip(column).for_each(|(&i, entry)| own[i as usize] += std::mem::take(entry));
             }
         }
+        Ok(())
     }
 
     #[inline(never)]
-    fn contribute_by_product(&mut self, panel: &mut [f64], height: usize, source: &Source<'_>, threads: Threads) {
+    fn contribute_by_product(
+        &mut self,
+        panel: &mut [f64],
+        height: usize,
+        source: &Source<'_>,
+        threads: Threads,
+    ) -> Result<(), Breakdown> {
         let width = source.pivots.len();
         for first in (0..source.count).step_by(PRODUCT_COLUMNS) {
+            if source.count > PRODUCT_COLUMNS {
+                limits::proceed()?;
+            }
             let (top, count) = (source.first_row + first, PRODUCT_COLUMNS.min(source.count - first));
             let (left, length) = (view(source.panel, source.height, width), source.height - top);
             self.scaled.clear();
@@ -105,6 +124,7 @@ impl Work {
                 targets[j..].iter().zip(&column[j..]).for_each(|(&i, entry)| own[i as usize] -= entry);
             }
         }
+        Ok(())
     }
 }
 
@@ -142,19 +162,15 @@ fn factor_wide(
     threads: Threads,
 ) -> Result<(), Breakdown> {
     let (width, height) = (pivots.len(), panel.len() / pivots.len());
-    let (mut top, below) = view_mut(panel, height, width).split_at_row_mut(width);
-    dense::ldlt(top.rb_mut(), signs, guard, threads)?;
-    (0..width).for_each(|j| pivots[j] = std::mem::replace(&mut top[(j, j)], 1.0));
-    dense::solve_lower(top.as_ref(), below.transpose_mut(), threads);
-    for (column, pivot) in panel.chunks_exact_mut(height).zip(pivots) {
-        fenchel_linalg::vector::scale(&mut column[width..], 1.0 / *pivot);
-    }
+    limits::proceed()?;
+    super::dense::factor(view_mut(panel, height, width), signs, guard, threads)?;
+    (0..width).for_each(|j| pivots[j] = panel[j + j * height]);
     Ok(())
 }
 
 impl Supernodal {
     pub fn analyse(pattern: Pattern<'_>) -> Result<Self, Breakdown> {
-        let (symbolic, order) = (Symbolic::new(pattern), pattern.starts.len() - 1);
+        let (symbolic, order) = (Symbolic::new(pattern)?, pattern.starts.len() - 1);
         let values = super::zeros(symbolic.supernodes.last().map_or(0, |node| node.panel().end))?;
         let tallest = symbolic.supernodes.iter().map(|node| node.height).max().unwrap_or(0);
         let work =
@@ -171,7 +187,10 @@ impl Supernodal {
         threads: Threads,
     ) -> Result<(), Breakdown> {
         let Self { symbolic, values, pivots, work } = self;
-        values.fill(0.0);
+        for part in values.chunks_mut(CLEARED_AT_ONCE) {
+            limits::proceed()?;
+            part.fill(0.0);
+        }
         work.column.fill(0.0);
         symbolic.slots.iter().zip(entries).for_each(|(&slot, &entry)| values[slot] = entry);
         vectorised(
@@ -184,7 +203,10 @@ impl Supernodal {
                         let rows = node.columns().chain(symbolic.rows[node.below()].iter().map(|&row| row as usize));
                         rows.enumerate().for_each(|(place, row)| work.places[row] = place as u32);
                     }
-                    for &Contribution { source, skipped, count } in &symbolic.contributions[begin..end] {
+                    for (pass, &Contribution { source, skipped, count }) in
+                        (begin..).zip(&symbolic.contributions[begin..end])
+                    {
+                        proceed_at(pass)?;
                         let (from, skipped) = (&symbolic.supernodes[source as usize], skipped as usize);
                         let source = Source {
                             panel: &done[from.panel()],
@@ -193,7 +215,7 @@ impl Supernodal {
                             count: count as usize,
                             pivots: &pivots[from.columns()],
                         };
-                        work.contribute(panel, node.height, &source, &symbolic.rows[from.below()][skipped..], threads);
+                        work.contribute(panel, node.height, &source, &symbolic.rows[from.below()][skipped..], threads)?;
                     }
                     begin = end;
                     let (pivots, signs) = (&mut pivots[node.columns()], &signs[node.columns()]);

@@ -1,6 +1,8 @@
 //! The supernodes of L: runs of columns that share their rows, and are stored together as one dense panel.
 
+use crate::system::proceed_at;
 use crate::system::simplicial::for_each_entry;
+use fenchel_linalg::Breakdown;
 use fenchel_linalg::sparse::Pattern;
 use std::ops::Range;
 
@@ -51,10 +53,10 @@ pub(super) struct Symbolic {
     pub slots: Vec<usize>,
 }
 
-fn partition(pattern: Pattern<'_>) -> Vec<Supernode> {
+fn partition(pattern: Pattern<'_>) -> Result<Vec<Supernode>, Breakdown> {
     let order = pattern.starts.len() - 1;
     let (mut counts, mut parents) = (vec![1usize; order], vec![usize::MAX; order]);
-    for_each_entry(pattern, |k, j| (counts[j], parents[j]) = (counts[j] + 1, parents[j].min(k)));
+    for_each_entry(pattern, |k, j| (counts[j], parents[j]) = (counts[j] + 1, parents[j].min(k)))?;
     let (mut supernodes, mut first, mut entries, mut rows, mut values) = (Vec::new(), 0, 0, 0, 0);
     for j in 0..order {
         let width = j + 1 - first;
@@ -70,13 +72,13 @@ fn partition(pattern: Pattern<'_>) -> Vec<Supernode> {
         (first, entries, rows, values) = (j + 1, 0, supernode.below().end, supernode.panel().end);
         supernodes.push(supernode);
     }
-    supernodes
+    Ok(supernodes)
 }
 
 impl Symbolic {
     /// Row k of L lies in the supernodes that are met in climbing from the entries of row k of the matrix.
-    pub fn new(pattern: Pattern<'_>) -> Self {
-        let supernodes = partition(pattern);
+    pub fn new(pattern: Pattern<'_>) -> Result<Self, Breakdown> {
+        let supernodes = partition(pattern)?;
         let owners: Vec<u32> =
             (0..).zip(&supernodes).flat_map(|(own, node)| node.columns().map(move |_| own)).collect();
         let mut rows = vec![0u32; supernodes.last().map_or(0, |node| node.below().end)];
@@ -87,6 +89,7 @@ impl Symbolic {
         for (own, target) in supernodes.iter().enumerate() {
             let begin = contributions.len();
             for k in target.columns() {
+                proceed_at(k)?;
                 for &j in &pattern.rows[pattern.starts[k]..pattern.starts[k + 1]] {
                     let mut source = owners[j] as usize;
                     while source != own {
@@ -113,6 +116,6 @@ impl Symbolic {
             }
             ends.push(contributions.len());
         }
-        Self { supernodes, rows, contributions, ends, slots }
+        Ok(Self { supernodes, rows, contributions, ends, slots })
     }
 }

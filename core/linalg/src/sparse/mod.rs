@@ -1,13 +1,17 @@
 //! Fill-reducing orders and the sparse LDLᵀ factorisation of quasi-definite matrices.
 
+mod minimum_degree;
+
 use crate::dense::PivotGuard;
-use crate::{Breakdown, Threads};
+use crate::{Breakdown, Threads, limits};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::perm::PermRef;
-use faer::sparse::linalg::amd;
 use faer::sparse::linalg::cholesky::{self, LdltRef, SymbolicCholesky, SymmetricOrdering};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, Par, Side};
+
+/// The memory of an entry of L, with its share of the indices and of the zeros that supernodes store.
+pub const BYTES_PER_ENTRY: f64 = 20.0;
 
 /// The upper triangle of a symmetric matrix by compressed columns, with sorted and distinct rows in each.
 #[derive(Clone, Copy, Debug)]
@@ -42,14 +46,16 @@ pub struct Ordering {
 }
 
 /// The approximate minimum degree order.
-#[inline(never)]
 pub fn minimum_degree(pattern: Pattern<'_>) -> Result<Ordering, Breakdown> {
-    let n = pattern.order();
-    let (mut sequence, mut position) = (vec![0; n], vec![0; n]);
-    let mut buffer = MemBuffer::try_new(amd::order_scratch::<usize>(n, pattern.rows.len())).map_err(|_| Breakdown)?;
-    let cost = amd::order(&mut sequence, &mut position, pattern.faer(), Default::default(), MemStack::new(&mut buffer))
-        .map_err(|_| Breakdown)?;
-    Ok(Ordering { sequence, position, entries: cost.n_div, flops: cost.n_div + 2.0 * cost.n_mult_subs_ldl })
+    minimum_degree::order(pattern, &|_| {
+        limits::checkpoint(f64::INFINITY);
+        Ok(())
+    })
+}
+
+/// As [`minimum_degree`], but it fails once the call is late, or L is sure to have more than the `most` entries.
+pub fn minimum_degree_within(pattern: Pattern<'_>, most: f64) -> Result<Ordering, Breakdown> {
+    minimum_degree::order(pattern, &|entries| if entries > most { Err(Breakdown) } else { limits::proceed() })
 }
 
 /// An LDLᵀ factorisation that is analysed once and computed many times: supernodal where the fill repays it.
@@ -64,6 +70,9 @@ impl Ldlt {
     /// Analyses the pattern, which must hold the whole diagonal, in the given order.
     #[inline(never)]
     pub fn analyse(pattern: Pattern<'_>, ordering: &Ordering, threads: Threads) -> Result<Self, Breakdown> {
+        if !limits::affords(BYTES_PER_ENTRY * ordering.entries) {
+            return Err(Breakdown);
+        }
         let permutation = PermRef::new_checked(&ordering.sequence, &ordering.position, pattern.order());
         let order = SymmetricOrdering::Custom(permutation);
         let symbolic = cholesky::factorize_symbolic_cholesky(pattern.faer(), Side::Upper, order, Default::default())

@@ -1,0 +1,214 @@
+//! The test that a quadratic form is positive semidefinite, up to the rounding of its data.
+//!
+//! The matrix is scaled to a unit diagonal, C = D⁻¹PD⁻¹, so that the units of the variables do not matter. Relative
+//! errors ε in the entries move an eigenvalue of C by at most ε‖|C|‖, so P is accepted if C + ε‖|C|‖I has a Cholesky
+//! factor. Rounding changes no sign, so a negative diagonal entry is never accepted, nor a zero one in a row that is
+//! not zero.
+//!
+//! A method would find the negative curvature of a matrix that needs more than the slack of `f64`. So the diagonal of
+//! such a matrix is raised until it is definite.
+
+use super::Lowering;
+use super::constant::{nonzeros, sparse, transposed};
+use super::expression::DENSE_ENTRIES;
+use super::memory::{COEFFICIENT, NUMBER, copy_bytes};
+use crate::Error;
+use crate::graph::{Data, Node};
+use crate::operator::{Csr, DenseBlock, Operator};
+use fenchel_linalg::dense::{self, PivotGuard};
+use fenchel_linalg::sparse::{BYTES_PER_ENTRY, Ldlt, Pattern, minimum_degree};
+use fenchel_linalg::{Threads, spectrum, vector, view, view_mut};
+
+/// ε for `f64`. Such a matrix has usually been computed, by long sums that cancel in part.
+pub(super) const DOUBLE_ROUNDING: f64 = 1024.0 * f64::EPSILON;
+/// ε for `f32`: eight roundings.
+pub(super) const SINGLE_ROUNDING: f64 = 4.0 * f32::EPSILON as f64;
+/// The least shift that makes a matrix definite is found to within this factor, in at most this many trials.
+const SHIFT_RATIO: f64 = 4.0;
+const SHIFT_TRIALS: usize = 5;
+/// Above this order, an eigenvalue is too dear to compute only for a message.
+pub(super) const EIGENVALUE_ORDER: usize = 1500;
+
+/// The matrix of a positive semidefinite quadratic form.
+#[derive(Clone)]
+pub(super) enum Form {
+    Diagonal(Vec<f64>),
+    General(Operator),
+}
+
+impl Form {
+    /// The form of a matrix from [`Lowering::semidefinite`].
+    pub fn new(matrix: Data) -> Self {
+        let order = matrix.shape().sides().0;
+        match matrix {
+            Data::Dense(_, entries) if entries.len() >= DENSE_ENTRIES => {
+                let block = DenseBlock { rows: 0..order, columns: 0..order, entries, row_scale: vec![1.0; order] };
+                Self::General(Operator { sparse: Csr::zero(order, order), dense: vec![block] })
+            }
+            _ => match nonzeros(&matrix) {
+                entries if entries.entries().all(|(i, j, _)| i == j) => Self::Diagonal(diagonal(&matrix)),
+                entries => Self::General(Csr::clone(&entries).into()),
+            },
+        }
+    }
+}
+
+pub(super) fn diagonal(matrix: &Data) -> Vec<f64> {
+    match matrix {
+        Data::Sparse(matrix) => (0..matrix.rows()).map(|i| matrix.get(i, i)).collect(),
+        _ => matrix.stored().iter().step_by(matrix.shape().sides().0 + 1).copied().collect(),
+    }
+}
+
+/// Visits the entries of a symmetric matrix that are not zero, row after row.
+fn for_each_nonzero(matrix: &Data, mut visit: impl FnMut(usize, usize, f64)) {
+    let mut visit = |i, j, entry: f64| (entry != 0.0).then(|| visit(i, j, entry));
+    match matrix {
+        Data::Sparse(matrix) => matrix.entries().for_each(|(i, j, entry)| _ = visit(i, j, entry)),
+        _ => {
+            for (i, row) in matrix.stored().chunks_exact(matrix.shape().sides().0.max(1)).enumerate() {
+                row.iter().enumerate().for_each(|(j, &entry)| _ = visit(i, j, entry));
+            }
+        }
+    }
+}
+
+/// A symmetric matrix, seen as C.
+struct Scaled<'m> {
+    matrix: &'m Data,
+    /// The diagonal of D⁻¹, which is infinite or NaN where that of P is not positive.
+    inverse: Vec<f64>,
+}
+
+impl Scaled<'_> {
+    fn for_each(&self, mut visit: impl FnMut(usize, usize, f64)) {
+        for_each_nonzero(self.matrix, |i, j, entry| visit(i, j, entry * self.inverse[i] * self.inverse[j]));
+    }
+
+    /// A bound on ‖|C|‖, unless a minor of order 1 or 2 is negative beyond this `rounding`.
+    fn norm(&self, rounding: f64) -> Option<f64> {
+        let (mut sums, mut squares, mut is_possible) = (vec![0.0; self.inverse.len()], 0.0, true);
+        self.for_each(|i, _, entry| {
+            (sums[i], squares) = (sums[i] + entry.abs(), squares + entry * entry);
+            is_possible &= entry.abs() <= 1.0 + 2.0 * rounding;
+        });
+        is_possible.then(|| vector::norm_inf(&sums).min(f64::sqrt(squares)))
+    }
+
+    /// Whether each diagonal entry of P outweighs the rest of its row, which needs no factorisation.
+    fn is_dominant(&self) -> bool {
+        let mut excess = vec![0.0; self.inverse.len()];
+        for_each_nonzero(self.matrix, |i, j, entry| {
+            excess[i] += if i == j { (1.0 + DOUBLE_ROUNDING) * entry } else { -entry.abs() }
+        });
+        excess.iter().all(|&excess| excess >= 0.0)
+    }
+}
+
+impl Lowering<'_, '_> {
+    /// ε for the data that a node is made from.
+    pub(super) fn rounding(&self, node: Node) -> f64 {
+        if self.facts[node.0].is_single { SINGLE_ROUNDING } else { DOUBLE_ROUNDING }
+    }
+
+    /// The node's square `data` as a semidefinite matrix, or the error that it is not one.
+    pub(super) fn require_semidefinite(&self, data: &Data, node: Node) -> Result<Data, Error> {
+        if let Some(matrix) = self.semidefinite(data, self.rounding(node))? {
+            return Ok(matrix);
+        }
+        let problem = format!("has {}, but `{}` needs it positive semidefinite", self.evidence(data)?, self.site.text);
+        Err(Error::not_convex(self.site_of(node), problem))
+    }
+
+    /// The symmetric part of the square `data`, which has the same quadratic form, if that is positive semidefinite for
+    /// ε = `rounding`.
+    pub(super) fn semidefinite(&self, data: &Data, rounding: f64) -> Result<Option<Data>, Error> {
+        let matrix = self.symmetric_part_of(data)?;
+        let scaled = Scaled { matrix: &matrix, inverse: diagonal(&matrix).iter().map(|p| 1.0 / p.sqrt()).collect() };
+        let Some(norm) = scaled.norm(rounding) else { return Ok(None) };
+        if scaled.is_dominant() || self.is_definite(&scaled, DOUBLE_ROUNDING * norm)? {
+            return Ok(Some(matrix));
+        }
+        let mut shift = rounding * norm;
+        if rounding <= DOUBLE_ROUNDING || !self.is_definite(&scaled, shift)? {
+            return Ok(None);
+        }
+        for _ in 0..SHIFT_TRIALS {
+            if !self.is_definite(&scaled, shift / SHIFT_RATIO)? {
+                break;
+            }
+            shift /= SHIFT_RATIO;
+        }
+        // Twice the shift leaves no eigenvalue much nearer to zero than the rounding is large.
+        let order = scaled.inverse.len();
+        let values = diagonal(&matrix).iter().map(|entry| 2.0 * shift * entry).collect();
+        let raise = sparse(Csr { values, ..Csr::selection(0..order, order) });
+        self.zip_data(matrix.shape(), &matrix, &raise, |a, b| a + b).map(Some)
+    }
+
+    /// (P + Pᵀ)/2, which is dense if it is mostly full, and otherwise sparse.
+    fn symmetric_part_of(&self, data: &Data) -> Result<Data, Error> {
+        let (shape, order) = (data.shape(), data.shape().sides().0);
+        self.reserve(copy_bytes(data))?;
+        let symmetric = self.zip_data(shape, data, &transposed(data), |a, b| 0.5 * a + 0.5 * b)?;
+        let filled = symmetric.stored().iter().filter(|&&entry| entry != 0.0).count();
+        let is_full = 4 * filled >= order.saturating_mul(order);
+        // The test or the form makes one more copy.
+        self.reserve(if is_full { NUMBER * shape.size() as f64 } else { 3.0 * COEFFICIENT * filled as f64 })?;
+        Ok(match symmetric {
+            Data::Sparse(_) if is_full => Data::dense(shape, self.entries(&symmetric)?.into_owned()),
+            _ if is_full => symmetric,
+            _ => sparse(nonzeros(&symmetric).without_zeros()),
+        })
+    }
+
+    /// Whether C + `shift` · I has a Cholesky factor, with 1 on the diagonal of a row of zeros.
+    fn is_definite(&self, scaled: &Scaled<'_>, shift: f64) -> Result<bool, Error> {
+        let order = scaled.inverse.len();
+        let Data::Sparse(matrix) = scaled.matrix else {
+            self.check_size(order, order, NUMBER)?;
+            let mut entries = vec![0.0; order * order];
+            scaled.for_each(|i, j, entry| entries[j + i * order] = entry);
+            entries.iter_mut().step_by(order + 1).for_each(|entry| *entry = 1.0 + shift);
+            return Ok(
+                dense::cholesky(view_mut(&mut entries, order, order), PivotGuard::default(), Threads::ONE).is_ok()
+            );
+        };
+        let (mut starts, mut rows, mut entries) = (vec![0], Vec::new(), Vec::new());
+        for j in 0..order {
+            let above = matrix.row(j).take_while(|&(i, _)| i < j);
+            for (i, entry) in
+                above.map(|(i, p)| (i, p * scaled.inverse[i] * scaled.inverse[j])).chain([(j, 1.0 + shift)])
+            {
+                rows.push(i);
+                entries.push(entry);
+            }
+            starts.push(rows.len());
+        }
+        let pattern = Pattern { starts: &starts, rows: &rows };
+        let too_large = |_| Error::invalid(self.site, "has a matrix that is too large to test for semidefiniteness");
+        let ordering = minimum_degree(pattern).map_err(too_large)?;
+        self.reserve(BYTES_PER_ENTRY * ordering.entries)?;
+        let mut factors = Ldlt::analyse(pattern, &ordering, Threads::ONE).map_err(too_large)?;
+        // A pivot that is not positive is replaced by one that stops the factorisation.
+        let guard = PivotGuard { threshold: f64::MIN_POSITIVE, replacement: f64::INFINITY };
+        Ok(factors.factor(pattern, &entries, &vec![1; order], guard).is_ok())
+    }
+
+    /// Why a matrix is not semidefinite, in a phrase. In mixed units its least eigenvalue may be lost in the rounding of
+    /// the greatest.
+    fn evidence(&self, data: &Data) -> Result<String, Error> {
+        let (matrix, order) = (self.symmetric_part_of(data)?, data.shape().sides().0);
+        let mut values = vec![0.0; order];
+        if order <= EIGENVALUE_ORDER
+            && spectrum::eigen(view(&self.entries(&matrix)?, order, order), &mut values, None, Threads::ONE).is_ok()
+            && values[0] < -DOUBLE_ROUNDING * values[order - 1]
+        {
+            return Ok(format!("the eigenvalue {:.6e}", values[0]));
+        }
+        Ok(match diagonal(&matrix).into_iter().enumerate().find(|(_, entry)| *entry < 0.0) {
+            Some((i, entry)) => format!("a negative eigenvalue, with {entry:e} at [{i}, {i}]"),
+            None => "a negative eigenvalue".into(),
+        })
+    }
+}
