@@ -105,3 +105,25 @@ fn dependent_equations_are_removed() {
     // Between two nodes of a complete graph on four, the resistance is 1/2.
     assert_close(problem.solve().unwrap().value(), 2.0, 1e-7);
 }
+
+#[test]
+fn multiples_merge_inside_dense_blocks_and_across_them() {
+    let (n, mut random) = (70, Random::new(7));
+    let (factors, weights) = (random.between(n, 0.5, 2.0), random.between(n, 0.5, 2.0));
+    let (outer, sides) = (&factors * weights.transpose(), &factors * DVector::from_element(3, 1.0).transpose());
+    let problem = model! {
+        var z[n, 3];
+        minimize sum_squares(z);
+        subject to { dense: outer * z == sides; sparse: -2 * dot(weights, z[.., 0]) <= 0; }
+    };
+    let problem = problem.unwrap();
+    assert!(problem.plan().to_string().contains(&format!("presolve removed {}", 3 * n - 2)), "{}", problem.plan());
+    let solution = problem.solve().unwrap();
+    assert_close(solution.value() * weights.norm_squared(), 3.0, 1e-6);
+    let duals = DMatrix::from_column_slice(n, 3, solution.duals().dense.as_slice());
+    assert_all_close((duals.tr_mul(&factors) * weights.norm_squared()).as_slice(), &[2.0; 3], 1e-5);
+
+    let near = outer.map(|entry| entry * (1.0 + 1e-12 * random.normal()));
+    let distinct = model! { var x[n]; minimize sum_squares(x); subject to { near * x >= factors; } }.unwrap();
+    assert!(!distinct.plan().to_string().contains("presolve removed"));
+}

@@ -2,10 +2,13 @@
 //! The methods' linear systems are regularised, so those that are left do no harm.
 
 use super::Presolver;
+use fenchel_linalg::limits;
 use std::{cmp::Reverse, collections::BinaryHeap};
 
 /// Elimination may make this many updates for each entry of the equations.
 const WORK_PER_ENTRY: usize = 16;
+/// The reduced equations may take this share of the memory limit.
+const MEMORY_SHARE: f64 = 0.5;
 /// An entry below this share of the terms that made it is zero.
 const CANCELLED: f64 = 1e-13;
 /// A pivot is at least this share of the largest entry of its row.
@@ -59,7 +62,8 @@ impl Presolver<'_> {
         let (entries, pivot_of) = (vec![(0.0, 0.0); side + 1], vec![None; side + 1]);
         let mut equation = Accumulator { entries, touched: Vec::new(), pivot_of, due: BinaryHeap::new() };
         let mut pivots: Vec<Pivot> = Vec::new();
-        for row in rows {
+        let mut room = (MEMORY_SHARE * limits::bytes()) as usize;
+        for row in rows.into_iter().take_while(|_| !limits::is_late()) {
             equation.add(side, self.low[row]);
             for (j, a) in self.matrix.row(row) {
                 if self.is_fixed(j) { equation.add(side, -a * self.lower[j]) } else { equation.add(j, a) }
@@ -75,6 +79,12 @@ impl Presolver<'_> {
             let largest = coefficients().fold(0.0f64, |most, entry| most.max(entry.1.abs()));
             let stable = coefficients().filter(|entry| entry.1.abs() >= THRESHOLD * largest);
             if let Some((column, pivot)) = stable.min_by_key(|entry| counts[entry.0]) {
+                let bytes = size_of_val(&entries[..]);
+                let Some(left) = room.checked_sub(bytes).filter(|_| limits::memory::claim(bytes as f64)) else {
+                    return;
+                };
+                room = left;
+                entries.shrink_to_fit();
                 entries.iter_mut().for_each(|entry| entry.1 /= pivot);
                 equation.pivot_of[column] = Some(pivots.len());
                 pivots.push(Pivot { column, entries });

@@ -1,45 +1,95 @@
-//! Merges rows that are multiples of each other.
+//! Merges rows that are multiples of each other, wherever their entries are stored.
+//!
+//! The ratio of a row's products with two fixed vectors ignores its scale, so sorting by that fingerprint brings
+//! multiples together. It costs two products with the operator, and only rows whose fingerprints agree are read.
 
-use super::{Presolver, Step};
+use super::{Presolver, Step, is_plain};
 use crate::composite::Dual;
+use crate::operator::{Csr, Operator};
+use fenchel_linalg::limits;
+use std::cell::OnceCell;
 
 /// Coefficients that differ by this share are the same but for rounding.
 const ROUNDING: f64 = 1e-14;
+/// The fingerprints of multiples agree to this share, even after their sums have lost some digits by cancellation.
+const SAME_FINGERPRINT: f64 = 1e-9;
 
-/// A number in [1, 2) that looks random, for each column.
-fn tag(column: usize) -> f64 {
-    let mixed = (column as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+/// A number in [1, 2) that looks random, for each k.
+fn tag(k: usize) -> f64 {
+    let mixed = (k as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
     f64::from_bits(1023 << 52 | (mixed ^ mixed >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 12)
 }
 
+fn fingerprints(operator: &Operator) -> Vec<f64> {
+    let [above, below] = [0, 1].map(|which| {
+        let tags: Vec<f64> = (0..operator.columns()).map(|j| tag(2 * j + which)).collect();
+        let mut sums = vec![0.0; operator.rows()];
+        operator.add_product(&mut sums, &tags);
+        sums
+    });
+    above.into_iter().zip(below).map(|(above, below)| above / below).collect()
+}
+
+/// Reads whole rows of an operator.
+struct Reader<'a> {
+    operator: &'a Operator,
+    /// For each row, the dense blocks that cover it.
+    blocks: OnceCell<Csr>,
+}
+
+impl Reader<'_> {
+    /// The entries of row i that are not zero, in the order of their columns.
+    fn row(&self, i: usize) -> Vec<(usize, f64)> {
+        let Operator { sparse, dense } = self.operator;
+        let blocks = self.blocks.get_or_init(|| {
+            let covered = dense.iter().enumerate().flat_map(|(k, block)| block.rows.clone().map(move |i| (i, k, 1.0)));
+            Csr::from_triplets(sparse.rows(), dense.len(), covered.collect())
+        });
+        let mut entries: Vec<(usize, f64)> = sparse.row(i).collect();
+        for block in blocks.row(i).map(|(k, _)| &dense[k]) {
+            let own = i - block.rows.start;
+            let line = block.entries[own..].iter().step_by(block.rows.len());
+            entries.extend(block.columns.clone().zip(line.map(|entry| entry * block.row_scale[own])));
+        }
+        entries.sort_by_key(|entry| entry.0);
+        entries.dedup_by(|later, earlier| (later.0 == earlier.0).then(|| earlier.1 += later.1).is_some());
+        entries.retain(|entry| entry.1 != 0.0);
+        entries
+    }
+}
+
+/// The factor by which `row` is a multiple of `other`, if it is one.
+fn ratio(row: &[(usize, f64)], other: &[(usize, f64)]) -> Option<f64> {
+    let ratio = row.first()?.1 / other.first()?.1;
+    let agree =
+        |(&(i, a), &(j, b)): (&(usize, f64), &(usize, f64))| i == j && (a - ratio * b).abs() <= ROUNDING * a.abs();
+    (row.len() == other.len() && ratio.is_normal() && row.iter().zip(other).all(agree)).then_some(ratio)
+}
+
 impl Presolver<'_> {
-    /// Returns whether any were merged. Sorting by a fingerprint that ignores scale brings multiples together.
+    /// Returns whether any were merged.
     pub(super) fn merge_duplicates(&mut self) -> Result<bool, Box<Dual>> {
-        let matrix = self.matrix;
-        let fingerprint = |i: usize| {
-            let sum: f64 = matrix.row(i).map(|(j, a)| tag(j) * a).sum();
-            (sum / matrix.values[matrix.starts[i]], i)
-        };
-        let mut rows: Vec<(f64, usize)> = (0..self.open.len()).filter(|&i| self.open[i]).map(fingerprint).collect();
-        rows.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-        let (mut kept, mut merged) = (None, false);
-        for (_, row) in rows {
-            match kept.and_then(|kept| Some((kept, self.ratio(row, kept)?))) {
-                Some((kept, ratio)) => merged |= self.merge(row, kept, ratio).map(|()| true)?,
-                None => kept = Some(row),
+        let (original, before) = (self.original, self.steps.len());
+        let mut rows: Vec<usize> =
+            (0..self.open.len()).filter(|&i| !self.removed[i] && is_plain(original, i)).collect();
+        if rows.len() < 2 {
+            return Ok(false);
+        }
+        let reader = Reader { operator: &original.rows.operator, blocks: OnceCell::new() };
+        let marks = fingerprints(reader.operator);
+        rows.sort_by(|&a, &b| marks[a].total_cmp(&marks[b]));
+        let is_near = |&a: &usize, &b: &usize| (marks[a] - marks[b]).abs() <= SAME_FINGERPRINT * marks[a].abs();
+        for run in rows.chunk_by(is_near).filter(|run| run.len() > 1) {
+            let mut kept = (run[0], reader.row(run[0]));
+            for &row in run[1..].iter().take_while(|_| !limits::is_late()) {
+                let entries = reader.row(row);
+                match ratio(&entries, &kept.1) {
+                    Some(ratio) => self.merge(row, kept.0, ratio)?,
+                    None => kept = (row, entries),
+                }
             }
         }
-        Ok(merged)
-    }
-
-    /// The factor by which `row` is a multiple of `other`, if it is one.
-    fn ratio(&self, row: usize, other: usize) -> Option<f64> {
-        let (matrix, (a, b)) = (self.matrix, (self.matrix.span(row), self.matrix.span(other)));
-        let ratio = matrix.values[a.start] / matrix.values[b.start];
-        let agree = |(a, b): (&f64, &f64)| (a - ratio * b).abs() <= ROUNDING * a.abs();
-        let same = matrix.indices[a.clone()] == matrix.indices[b.clone()]
-            && matrix.values[a].iter().zip(&matrix.values[b]).all(agree);
-        (same && ratio.is_normal()).then_some(ratio)
+        Ok(self.steps.len() > before)
     }
 
     fn merge(&mut self, row: usize, kept: usize, ratio: f64) -> Result<(), Box<Dual>> {

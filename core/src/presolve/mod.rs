@@ -12,7 +12,9 @@ use crate::certificate::{Certificate, reach};
 use crate::composite::{Composite, Dual, Rows, Target, Term};
 use crate::driver::Start;
 use crate::function::Kind;
-use crate::operator::Csr;
+use crate::operator::{Csr, DenseBlock, Operator};
+use crate::plan::shared_bytes;
+use fenchel_linalg::limits;
 use std::sync::Arc;
 
 /// Each pass reads every row. They alternate in direction, so a chain in either order takes one or two.
@@ -23,6 +25,10 @@ const LARGE: f64 = 1e12;
 const FAR: f64 = 1e9;
 /// A clash that the certificate does not confirm is put down to rounding, this many times at most.
 const FALSE_ALARMS: usize = 8;
+/// A dense block that is left with fewer rows than this is faster as part of the sparse matrix.
+const FEWEST_DENSE_ROWS: usize = 2;
+/// The memory that presolve takes for each sparse entry of the rows, for a copy and for elimination.
+const BYTES_PER_ENTRY: f64 = 24.0;
 
 /// What presolve made of a model.
 pub enum Presolved<'a> {
@@ -64,7 +70,7 @@ struct Presolver<'a> {
     upper: Vec<f64>,
     low: Vec<f64>,
     high: Vec<f64>,
-    /// The rows still there that are sparse and read only variables. No other row is touched.
+    /// The rows still there that are sparse and read only variables. Any other can only be merged.
     open: Vec<bool>,
     removed: Vec<bool>,
     steps: Vec<Step>,
@@ -73,8 +79,11 @@ struct Presolver<'a> {
     false_alarms: usize,
 }
 
-/// Presolves a model whose bounds are not crossed.
+/// Presolves a model whose bounds are not crossed, as far as the time and the memory of the call allow.
 pub fn presolve<'a>(problem: &'a Composite<'a>, tolerance: f64) -> Presolved<'a> {
+    if !limits::affords(shared_bytes(problem) + BYTES_PER_ENTRY * problem.rows.operator.sparse.values.len() as f64) {
+        return Presolved::Unchanged;
+    }
     let mut presolver = Presolver::new(problem, tolerance);
     match presolver.run() {
         Ok(()) => presolver.finish(),
@@ -82,12 +91,29 @@ pub fn presolve<'a>(problem: &'a Composite<'a>, tolerance: f64) -> Presolved<'a>
     }
 }
 
+/// Whether a row reads only variables. A dense block never reads anything else.
+fn is_plain(problem: &Composite<'_>, row: usize) -> bool {
+    let matrix = &problem.rows.operator.sparse;
+    matrix.indices[matrix.span(row)].last().is_none_or(|&j| (j as usize) < problem.variables())
+}
+
+/// These rows of the operator, unless there is no memory to copy the dense blocks that lose some.
+fn select_rows(operator: &Operator, kept: &[usize]) -> Option<Operator> {
+    let copied = |block: &DenseBlock| {
+        let rows = kept.partition_point(|&i| i < block.rows.end) - kept.partition_point(|&i| i < block.rows.start);
+        if rows < block.rows.len() { rows * block.columns.len() } else { 0 }
+    };
+    // The copy stays while the method runs, so it may take only half of the limit.
+    limits::affords(2.0 * 8.0 * operator.dense.iter().map(copied).sum::<usize>() as f64).then_some(())?;
+    let Operator { sparse, dense } = operator.select_rows(kept);
+    let (thin, dense): (Vec<_>, Vec<_>) = dense.into_iter().partition(|block| block.rows.len() < FEWEST_DENSE_ROWS);
+    Some(Operator { sparse: if thin.is_empty() { sparse } else { Operator { sparse, dense: thin }.to_csr() }, dense })
+}
+
 impl<'a> Presolver<'a> {
     fn new(problem: &'a Composite<'a>, tolerance: f64) -> Self {
         let (rows, matrix) = (&problem.rows, &problem.rows.operator.sparse);
-        let is_plain =
-            |i: usize| matrix.indices[matrix.span(i)].last().is_none_or(|&j| (j as usize) < problem.variables());
-        let mut open: Vec<bool> = (0..rows.count()).map(is_plain).collect();
+        let mut open: Vec<bool> = (0..rows.count()).map(|i| is_plain(problem, i)).collect();
         rows.operator.dense.iter().for_each(|block| open[block.rows.clone()].fill(false));
         Self {
             original: problem,
@@ -108,10 +134,12 @@ impl<'a> Presolver<'a> {
     fn run(&mut self) -> Result<(), Box<Dual>> {
         self.drop_far_bounds();
         self.examine_rows()?;
-        if self.merge_duplicates()? {
+        if !limits::is_late() && self.merge_duplicates()? {
             self.examine_rows()?;
         }
-        self.drop_dependent_equations();
+        if !limits::is_late() {
+            self.drop_dependent_equations();
+        }
         Ok(())
     }
 
@@ -124,7 +152,7 @@ impl<'a> Presolver<'a> {
                     self.examine(i)?;
                 }
             }
-            if self.steps.len() == before {
+            if self.steps.len() == before || limits::is_late() {
                 break;
             }
         }
@@ -186,7 +214,10 @@ impl<'a> Presolver<'a> {
         let operator = match kept.len() == rows.count() {
             true if same_ends => return Presolved::Unchanged,
             true => Arc::clone(&rows.operator),
-            false => Arc::new(rows.operator.select_rows(&kept)),
+            false => match select_rows(&rows.operator, &kept) {
+                Some(operator) => Arc::new(operator),
+                None => return Presolved::Unchanged,
+            },
         };
         let pick = |ends: &[f64]| kept.iter().map(|&i| ends[i]).collect();
         let problem = Composite {
