@@ -7,3 +7,4 @@ mod custom;
 mod manual;
 mod mistakes;
 mod smoothing;
+mod units;

@@ -31,13 +31,17 @@ pub(super) fn analyse<'a>(problem: &Composite<'a>, purpose: Purpose) -> Result<C
         |term: &mut Term<'_>| term.function.kind() == Kind::Square && term.argument.operator.is_selection();
     base.absorb(&terms.extract_if(.., is_diagonal).collect::<Vec<_>>());
     let is_read = vec![false; problem.variables()];
-    let mut calculus = Calculus { base, orthogonal: Vec::new(), lines: Vec::new(), is_read, rules: Vec::new() };
+    let mut calculus =
+        Calculus { base, orthogonal: Vec::new(), squares: Vec::new(), lines: Vec::new(), is_read, rules: Vec::new() };
     groups(terms, problem.variables()).into_iter().try_for_each(|group| calculus.take(group, purpose))?;
 
-    let Calculus { base, orthogonal, lines, rules, .. } = &mut calculus;
+    let Calculus { base, orthogonal, squares, lines, rules, .. } = &mut calculus;
     let is_used = |entries: &[f64]| entries.iter().any(|&entry| entry != 0.0);
     let found = [
-        (Rule::SeparableSum, lines.len() + orthogonal.iter().map(Orthogonal::blocks).sum::<usize>() > 1),
+        (
+            Rule::SeparableSum,
+            lines.len() + squares.len() + orthogonal.iter().map(Orthogonal::blocks).sum::<usize>() > 1,
+        ),
         (Rule::LinearTerm, is_used(&base.linear)),
         (Rule::QuadraticTerm, is_used(&base.curvature)),
         (Rule::Bounds, (0..base.lower.len()).any(|j| base.is_bounded(j))),
@@ -154,7 +158,7 @@ impl<'a> Calculus<'a> {
             }
             _ if is_bounded => return Err(site),
             _ => {
-                self.orthogonal.extend(quadratic::diagonalise(&group, &mut self.base).ok_or(site)?);
+                self.squares.push(quadratic::gather(&group, &mut self.base).ok_or(site)?);
                 self.rules.push(Rule::Diagonalisation);
             }
         }

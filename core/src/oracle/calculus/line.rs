@@ -60,6 +60,11 @@ impl<'a> Line<'a> {
         (lines, constant)
     }
 
+    /// The slope that it would have if each atom had the slope 1.
+    pub fn unit_slope(&self) -> f64 {
+        self.pieces.iter().map(|piece| piece.weight * piece.factor.abs()).sum()
+    }
+
     /// The prox, for a step that may be 0. Bisection ends beside a kink, so the least numbers become zero.
     pub fn nearest(&self, z: f64, step: f64) -> f64 {
         let y = if step > 0.0 { self.prox(z, step) } else { z };

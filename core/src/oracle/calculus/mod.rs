@@ -5,12 +5,14 @@
 //! ```
 //!
 //! where no two parts interact. The linear and quadratic terms only move the point and change the step of a prox.
-//! Each part is an atom of an operator with orthogonal rows, or a function of one variable.
+//! Each part is an atom of an operator with orthogonal rows, a sum of squares, or a function of one variable.
 
 mod analysis;
 mod line;
 mod orthogonal;
 mod quadratic;
+mod squares;
+mod triangle;
 
 use super::evaluator::SLACK;
 use super::run::combine;
@@ -22,6 +24,7 @@ use crate::site::At;
 use fenchel_linalg::vector::{axpy, norm2};
 use line::Line;
 use orthogonal::Orthogonal;
+use squares::Squares;
 use std::fmt;
 
 /// The oracle that a [`Calculus`] is made for. More functions have a rule for the prox than for the conjugate.
@@ -49,7 +52,7 @@ pub enum Rule {
     QuadraticTerm,
     /// An atom is composed with an A for which AAᵀ is a multiple of the identity.
     OrthogonalComposition,
-    /// Coupled quadratic terms are diagonalised once.
+    /// Coupled quadratic terms are reduced to one least-squares problem, which is decomposed once.
     Diagonalisation,
     /// A variable is projected on its bounds.
     Bounds,
@@ -77,6 +80,7 @@ impl fmt::Display for Rule {
 pub struct Calculus<'a> {
     base: Base,
     orthogonal: Vec<Orthogonal<'a>>,
+    squares: Vec<Squares>,
     lines: Vec<Line<'a>>,
     /// Whether a part reads each variable.
     is_read: Vec<bool>,
@@ -120,6 +124,7 @@ impl<'a> Calculus<'a> {
             combine(x, curvature, centre, |x, q, m| (x + step * q * m) / (1.0 + step * q));
         }
         self.orthogonal.iter().for_each(|part| part.prox(x, step));
+        self.squares.iter().for_each(|part| part.prox(x, step));
         for line in &self.lines {
             x[line.column] = line.nearest(x[line.column], damped(step, curvature[line.column]));
         }
@@ -134,7 +139,31 @@ impl<'a> Calculus<'a> {
             moved.copy_from_slice(s);
             let value = self.conjugate_nearby(moved);
             axpy(moved, -1.0, s);
-            if norm2(moved) <= SLACK * norm2(s).max(norm2(&self.base.linear)) { value } else { f64::INFINITY }
+            if moved.iter().all(|&moved| moved == 0.0) || self.is_rounding(s, moved) { value } else { f64::INFINITY }
+        })
+    }
+
+    /// Whether the `moved` by which s missed the domain is within the slack. Each entry is measured against the slopes
+    /// of its own part, so that a much steeper part cannot hide it.
+    fn is_rounding(&self, s: &[f64], moved: &mut [f64]) -> bool {
+        let linear = &self.base.linear;
+        scratch(2 * s.len(), |work| {
+            let ((magnitudes, scales), whole) = (work.split_at_mut(s.len()), norm2(s).max(norm2(linear)));
+            (0..s.len()).for_each(|j| magnitudes[j] = s[j].abs().max(linear[j].abs()));
+            self.orthogonal.iter().for_each(|part| part.add_scales(magnitudes, scales));
+            self.lines.iter().for_each(|line| scales[line.column] = line.unit_slope());
+            for j in 0..s.len() {
+                // A variable that f does not depend on has no size of its own.
+                let is_idle = scales[j] == 0.0 && linear[j] == 0.0;
+                scales[j] = if is_idle { whole } else { scales[j].max(magnitudes[j]).min(whole) };
+            }
+            self.squares.iter().for_each(|part| part.write_scales(magnitudes, scales));
+            moved
+                .iter_mut()
+                .zip(scales)
+                .filter(|(moved, _)| **moved != 0.0)
+                .for_each(|(moved, scale)| *moved /= *scale);
+            norm2(moved) <= SLACK
         })
     }
 
@@ -149,6 +178,7 @@ impl<'a> Calculus<'a> {
             for part in &self.orthogonal {
                 value += if part.is_damped { -part.maximise(x) } else { part.conjugate(s, reached) };
             }
+            value += self.squares.iter().map(|part| part.conjugate(s, reached)).sum::<f64>();
             for line in &self.lines {
                 let j = line.column;
                 if curvature[j] > 0.0 {

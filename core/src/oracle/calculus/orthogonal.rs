@@ -42,7 +42,7 @@ impl<'a> Orthogonal<'a> {
     }
 
     /// The term with these α, unless q differs within a block.
-    pub fn new(term: Term<'a>, norms: Vec<f64>, base: &Base) -> Option<Self> {
+    fn new(term: Term<'a>, norms: Vec<f64>, base: &Base) -> Option<Self> {
         let (operator, width) = (&term.argument.operator, term.width());
         let (mut found, mut agrees) = (vec![None; term.blocks()], true);
         operator.for_each_entry(|i, j, _| {
@@ -155,6 +155,20 @@ impl<'a> Orthogonal<'a> {
             values.iter_mut().zip(&self.norms).filter(|(_, norm)| **norm == 0.0).for_each(|(value, _)| *value = 0.0);
             dot(weights, values) - dot(&argument.offset, u) - self.idle_blocks().sum::<f64>()
         })
+    }
+
+    /// Adds |A|ᵀū, the sizes of the terms of s = Aᵀu where s has these `magnitudes`. Each entry of ū is the length of its
+    /// block of u, and its weight too, which is the size of a slope that is near zero.
+    pub fn add_scales(&self, magnitudes: &[f64], scales: &mut [f64]) {
+        let Term { argument, weights, .. } = &self.term;
+        scratch(argument.rows(), |u| {
+            argument.operator.add_magnitude_product(u, magnitudes);
+            self.scale_blocks(u, |j| 1.0 / self.norms[j]);
+            u.chunks_exact_mut(self.term.width())
+                .zip(weights)
+                .for_each(|(u, weight)| u.fill(vector::norm2(u) + weight));
+            argument.operator.add_transposed_magnitude_product(scales, u);
+        });
     }
 
     /// Multiplies each block by its factor, and clears those that read no variable.

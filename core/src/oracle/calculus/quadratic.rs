@@ -1,20 +1,18 @@
-//! Coupled quadratic terms, such as least squares. With the Hessian QΛQᵀ they are Σ λᵢ(qᵢᵀx)²/2 and a linear term, which
-//! is a square of an operator with orthogonal rows. One decomposition then serves every step.
+//! Gathers coupled quadratic terms, such as least squares, into one sum of squares ‖Ax − b‖², and reduces [A b] to a
+//! triangle.
 
 use super::Base;
 use super::analysis::Group;
-use super::orthogonal::Orthogonal;
-use crate::atoms;
+use super::squares::Squares;
+use super::triangle::{BATCH, Triangle};
 use crate::composite::Term;
-use crate::function::Kind;
-use crate::operator::{Affine, Csr};
-use fenchel_linalg::vector::{axpy, dot};
+use crate::function::{Kind, Slot};
+use crate::operator::{Csr, Operator};
 use fenchel_linalg::{Threads, spectrum, view, view_mut};
-use std::sync::Arc;
 
-/// The most variables, and the most operations to form their Hessian: a second or two for each.
+/// The most variables, and the most rows times the square of the variables: some seconds for each.
 const MOST_COLUMNS: usize = 1500;
-const MOST_WORK: usize = 2_000_000_000;
+const MOST_WORK: f64 = 2e10;
 /// Up to this order, a quadratic form is better diagonalised than factored: its rank comes out more sharply.
 const SMALL: usize = 300;
 
@@ -24,55 +22,88 @@ pub(super) fn is_small_form(group: &Group<'_>) -> bool {
         && group.columns.len() <= SMALL
 }
 
-/// The group as one part, or as none if it is linear. The quadratic term of `base` on its variables moves into it.
-pub(super) fn diagonalise<'a>(group: &Group<'a>, base: &mut Base) -> Option<Option<Orthogonal<'a>>> {
-    let (Group { terms, columns }, variables) = (group, base.linear.len());
-    let (n, stored) = (columns.len(), terms.iter().map(|term| term.argument.operator.stored()).sum::<usize>());
-    let is_quadratic = terms.iter().all(|term| matches!(term.function.kind(), Kind::Square | Kind::QuadForm(_)));
-    if !is_quadratic || n > MOST_COLUMNS || n * (stored + variables) > MOST_WORK {
+/// The group as one part. The quadratic term of `base` on its variables moves into it.
+pub(super) fn gather(Group { terms, columns }: &Group<'_>, base: &mut Base) -> Option<Squares> {
+    let (n, rows) = (columns.len(), terms.iter().map(|term| term.argument.rows()).sum::<usize>());
+    if n > MOST_COLUMNS || rows as f64 * (n * n) as f64 > MOST_WORK {
         return None;
     }
-    let (mut hessian, mut values, mut vectors) = (vec![0.0; n * n], vec![0.0; n], vec![0.0; n * n]);
-    let (mut unit, mut image) = (vec![0.0; variables], vec![0.0; variables]);
+    let roots: Vec<Csr> = terms.iter().map(root).collect::<Option<_>>()?;
+    let weights = columns.iter().map(|&j| (0.5 * base.curvature[j]).sqrt());
+    let mut triangle = Triangle::diagonal(weights.chain([0.0]).collect::<Vec<_>>().into_iter());
     for (k, &j) in columns.iter().enumerate() {
-        (unit[j], image[j]) = (1.0, base.curvature[j]);
-        for term in terms {
-            let mut z = vec![0.0; term.argument.rows()];
-            term.argument.operator.add_product(&mut z, &unit);
-            add_gradient(term, &z, &mut image);
+        triangle.entries[k * (n + 1) + n] = triangle.row(k)[k] * base.centre[j];
+    }
+    let mut places = vec![0; base.linear.len()];
+    columns.iter().enumerate().for_each(|(k, &j)| places[j] = k);
+    let mut batch = Vec::new();
+    for (term, root) in terms.iter().zip(&roots) {
+        for (first, weight) in (0..).step_by(term.width()).zip(&term.weights) {
+            for k in 0..root.rows() {
+                let start = batch.len();
+                batch.resize(start + n + 1, 0.0);
+                for (i, entry) in root.row(k) {
+                    add_row(&mut batch[start..], weight.sqrt() * entry, term, first + i, &places);
+                }
+                if batch.len() == BATCH * (n + 1) {
+                    triangle.absorb(&mut batch, |_, _, _| {});
+                    batch.clear();
+                }
+            }
         }
-        unit[j] = 0.0;
-        columns.iter().enumerate().for_each(|(l, &i)| hessian[l + k * n] = std::mem::take(&mut image[i]));
     }
-    spectrum::eigen(view(&hessian, n, n), &mut values, Some(view_mut(&mut vectors, n, n)), Threads::current()).ok()?;
-
-    for term in terms {
-        base.constant += add_gradient(term, &term.argument.offset, &mut image);
-    }
-    for &j in columns {
-        let (q, m) = (std::mem::take(&mut base.curvature[j]), std::mem::take(&mut base.centre[j]));
-        image[j] -= q * m;
-        base.constant += 0.5 * q * m * m;
-    }
-    axpy(&mut base.linear, 1.0, &image);
-
-    let negligible = f64::EPSILON * (n + 8) as f64 * values.last().copied().unwrap_or(0.0);
-    let (mut rows, mut weights) = (Csr::zero(0, variables), Vec::new());
-    for k in (0..n).filter(|&k| values[k] > negligible) {
-        columns.iter().zip(&vectors[k * n..]).for_each(|(&j, &entry)| rows.push(j, entry));
-        rows.end_row();
-        weights.push(0.5 * values[k]);
-    }
-    let rank = weights.len();
-    let argument = Arc::new(Affine { operator: rows.into(), offset: vec![0.0; rank] });
-    let term = Term { function: atoms::function(&Kind::Square)?, argument, weights, ..terms[0].clone() };
-    Some((rank > 0).then(|| Orthogonal::new(term, vec![1.0; rank], base)).flatten())
+    triangle.absorb(&mut batch, |_, _, _| {});
+    let squares = Squares::new(columns.clone(), &triangle, rows)?;
+    columns.iter().for_each(|&j| (base.curvature[j], base.centre[j]) = (0.0, 0.0));
+    base.constant += squares.residual * squares.residual;
+    Some(squares)
 }
 
-/// Adds Aᵀ∇g(z) to `sum`, and returns g(z), for a quadratic g with its weights.
-fn add_gradient(term: &Term<'_>, z: &[f64], sum: &mut [f64]) -> f64 {
-    let mut gradient = vec![0.0; z.len()];
-    term.function.subgradients(z, &term.weights, &mut gradient);
-    term.argument.operator.add_transposed_product(sum, &gradient);
-    0.5 * dot(z, &gradient)
+/// Adds a multiple of entry i of the term's argument to a row of [A b], in which each variable has its place.
+fn add_row(row: &mut [f64], factor: f64, term: &Term<'_>, i: usize, places: &[usize]) {
+    let Operator { sparse, dense } = &term.argument.operator;
+    sparse.row(i).for_each(|(j, entry)| row[places[j]] += factor * entry);
+    for block in dense.iter().filter(|block| block.rows.contains(&i)) {
+        let own = i - block.rows.start;
+        let line = block.entries[own..].iter().step_by(block.rows.len());
+        let targets = row[places[block.columns.start]..].iter_mut();
+        targets.zip(line).for_each(|(target, entry)| *target += factor * block.row_scale[own] * entry);
+    }
+    row[row.len() - 1] -= factor * term.argument.offset[i];
+}
+
+/// L with g(z) = ‖Lz‖², if the term's function g is quadratic.
+fn root(term: &Term<'_>) -> Option<Csr> {
+    match term.function.kind() {
+        Kind::Square => Some(Csr::selection([0], 1)),
+        Kind::QuadForm(matrix) if matrix.rows() <= MOST_COLUMNS => root_by_eigenvalues(&matrix),
+        Kind::QuadForm(matrix) => {
+            let (squares, mut triplets) = (term.function.epigraph(matrix.rows())?.squares, Vec::new());
+            for (k, &(slot, entry)) in (0..).zip(&squares).flat_map(|(k, row)| row.entries.iter().map(move |e| (k, e)))
+            {
+                let Slot::Argument(i) = slot else { return None };
+                triplets.push((k, i, entry));
+            }
+            Some(Csr::from_triplets(squares.len(), matrix.rows(), triplets))
+        }
+        _ => None,
+    }
+}
+
+/// √Λ QᵀD, where P = DQΛQᵀD and D gives QΛQᵀ a unit diagonal, so that the rank does not depend on the units.
+fn root_by_eigenvalues(matrix: &Operator) -> Option<Csr> {
+    let n = matrix.rows();
+    let (mut scaled, mut values, mut vectors) = (vec![0.0; n * n], vec![0.0; n], vec![0.0; n * n]);
+    matrix.for_each_entry(|i, j, entry| scaled[i + j * n] += entry);
+    let sizes: Vec<f64> = scaled.iter().step_by(n + 1).map(|entry| entry.sqrt()).collect();
+    for (k, entry) in scaled.iter_mut().enumerate().filter(|(_, entry)| **entry != 0.0) {
+        *entry = *entry / sizes[k % n] / sizes[k / n];
+    }
+    spectrum::eigen(view(&scaled, n, n), &mut values, Some(view_mut(&mut vectors, n, n)), Threads::current()).ok()?;
+    let (negligible, mut root) = (f64::EPSILON * (n + 8) as f64 * values.last()?, Csr::zero(0, n));
+    for (value, vector) in values.iter().zip(vectors.chunks_exact(n)).filter(|(value, _)| **value > negligible) {
+        (0..n).for_each(|j| root.push(j, value.sqrt() * vector[j] * sizes[j]));
+        root.end_row();
+    }
+    Some(root)
 }
