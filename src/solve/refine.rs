@@ -61,6 +61,8 @@ struct Refinement<'r> {
     current: Option<Standing>,
     /// The latest point that passes in the user's units, unless a later one has shown that it should not.
     acceptable: Option<Standing>,
+    /// The size of the parts in error at the first point that a method took for a solution.
+    first_size: Option<f64>,
 }
 
 /// Searches for a verdict on `problem`. The best point in the result has been audited.
@@ -74,7 +76,8 @@ pub(super) fn settle(
     let (mut search, setting) = (Search::default(), Setting { options, started, is_last_resort: false, lens: None });
     search.run(problem, setting, workspace, warm.clone())?;
     let (certificate, seconds) = (Certificate::new(problem, options.chosen_tolerance()), search.seconds);
-    let mut refinement = Refinement { problem, setting, certificate, search, seconds, current: None, acceptable: None };
+    let (current, acceptable, first_size) = (None, None, None);
+    let mut refinement = Refinement { problem, setting, certificate, search, seconds, current, acceptable, first_size };
     refinement.refine()?;
     if !refinement.is_over() && refinement.acceptable.is_none() && options.chosen_method() == Method::Auto {
         let start = refinement.current.as_ref().map(|current| &current.point);
@@ -207,8 +210,9 @@ impl Refinement<'_> {
 
     /// Audits a point, whose method `converged` or stalled, and goes on from it if it is progress.
     fn adopt(&mut self, mut point: Candidate, converged: bool, is_refined: bool) -> bool {
-        let (tolerance, stage) = (self.tolerance(), Stage { is_refined, seconds: self.audit_seconds() });
-        let audit = self.certificate.audit(&mut point, stage);
+        let (tolerance, first_size) = (self.tolerance(), self.first_size.unwrap_or(0.0));
+        let audit = self.certificate.audit(&mut point, Stage { is_refined, first_size, seconds: self.audit_seconds() });
+        self.first_size = self.first_size.or(converged.then_some(audit.size));
         log::debug!("the audit finds {:?}, and leniently an error of {:.1e}", audit.strict, audit.lenient.error());
         let new = Standing { point, audit, method: self.search.findings.method };
         let (strict, lenient) = (new.audit.strict, new.audit.lenient);

@@ -4,6 +4,7 @@ mod bad_data;
 mod invariance;
 mod isolation;
 mod limits;
+mod magnitudes;
 mod parameters;
 mod plan;
 mod presolve;

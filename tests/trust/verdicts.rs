@@ -15,6 +15,20 @@ fn conflict(outcome: Result<impl Debug, Error>) -> Vec<Condition> {
     }
 }
 
+/// The automatic and the barrier method must find the `optimum`. The others may decline, but give no other answer.
+#[track_caller]
+fn assert_optimum(optimum: f64, solve: impl Fn(Options) -> Result<f64, Error>) {
+    for method in [Method::Auto, Method::Barrier] {
+        assert_close(solve(Options::new().method(method)).unwrap(), optimum, 1e-5);
+    }
+    for (options, tolerance) in general_methods() {
+        match solve(options.iteration_limit(2000)) {
+            Err(Error::NotConverged { .. }) => {}
+            value => assert_close(value.unwrap(), optimum, 10.0 * tolerance),
+        }
+    }
+}
+
 #[test]
 fn a_conflict_names_labels_loop_indices_and_lines() {
     let line = line!() + 5;
@@ -123,7 +137,11 @@ fn a_variable_that_runs_away_excuses_nothing() {
         let problem = model! { var x, t; start x = far; maximize t; subject to { t <= sqrt(x); } }.unwrap();
         for method in [Method::Auto, Method::Smoothing, Method::ProximalGradient, Method::Bundle] {
             let outcome = problem.solve_with(Options::new().method(method).iteration_limit(3000));
-            assert!(outcome.is_err(), "{method} from {far}: {outcome:?}");
+            match outcome {
+                Err(Error::Unbounded { .. }) => {}
+                Err(Error::NotConverged { .. } | Error::Unsupported { .. }) if method != Method::Auto => {}
+                other => panic!("{method} from {far}: {other:?}"),
+            }
         }
     }
 }
@@ -133,16 +151,8 @@ fn a_far_solution_at_the_end_of_a_chain_is_not_mistaken_for_none() {
     let far = 3f64.powi(19);
     let rising = model! { var x[20] >= 0; minimize x[19]; subject to { x[0] >= 1; x[1..] >= 3 * x[..19]; } }.unwrap();
     let capped = model! { var x[20] >= 0; maximize x[19]; subject to { x[0] <= 1; x[1..] <= 3 * x[..19]; } }.unwrap();
-    for (options, tolerance) in general_methods() {
-        let options = options.iteration_limit(2000);
-        let values = [rising.solve_with(&options).map(|s| s.value()), capped.solve_with(&options).map(|s| s.value())];
-        for value in values {
-            match value {
-                Err(Error::NotConverged { .. }) => {}
-                value => assert_close(value.unwrap(), far, 10.0 * tolerance),
-            }
-        }
-    }
+    assert_optimum(far, |options| Ok(rising.solve_with(options)?.value()));
+    assert_optimum(far, |options| Ok(capped.solve_with(options)?.value()));
 }
 
 #[test]
@@ -151,13 +161,7 @@ fn nearly_dependent_columns_do_not_pass_a_poor_fit() {
     let b = t.map(|t| 0.03 * (t - 2010.0).powi(2)) + noise;
     let fit = |t: &DVector<f64>| model! { var c[3]; minimize norm_inf(c[0] + c[1] * t + c[2] * t^2 - b); }.unwrap();
     let optimum = fit(&t.add_scalar(-2010.0)).solve().unwrap().value();
-    assert_close(fit(&t).solve().unwrap().value(), optimum, 1e-5);
-    for (options, tolerance) in general_methods() {
-        match fit(&t).solve_with(options.iteration_limit(2000)) {
-            Err(Error::NotConverged { .. }) => {}
-            solution => assert_close(solution.unwrap().value(), optimum, 10.0 * tolerance),
-        }
-    }
+    assert_optimum(optimum, |options| Ok(fit(&t).solve_with(options)?.value()));
 }
 
 #[test]

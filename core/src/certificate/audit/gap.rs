@@ -23,13 +23,16 @@ struct Yardstick {
     whole: [f64; 2],
     /// The user's unit, or less in a model of small numbers.
     unit: f64,
+    /// What stands in for the size of terms that have gone on falling, as they do towards an infimum of zero.
+    first_size: f64,
 }
 
 impl Yardstick {
     /// The size of a part, without what rounding excuses.
     fn bare(&self, account: &Account) -> [f64; 2] {
         let size = PART_GRACE * account.size;
-        let lenient = (size + account.coarse_excuse / self.tolerance).min(size.max(self.unit));
+        let resolved = (size + account.coarse_excuse / self.tolerance).max(self.first_size);
+        let lenient = resolved.min(size.max(self.unit));
         [size.min(self.whole[0]), lenient.min(self.whole[1])]
     }
 
@@ -54,7 +57,8 @@ impl Sheet<'_, '_> {
         audit: &mut Audit,
     ) -> Vec<Account> {
         let (tolerance, unit) = (self.certificate.tolerance, screen.scale.min(1.0));
-        let yardstick = Yardstick { tolerance, whole: [screen.value.abs().max(unit), screen.scale], unit };
+        let whole = [screen.value.abs().max(unit), screen.scale];
+        let yardstick = Yardstick { tolerance, whole, unit, first_size: stage.first_size };
         let mut accounts = terms.clone();
         self.enter_residual(&mut accounts, None);
         // Most points pass on the sizes of the terms alone, which spares the lengths.

@@ -32,6 +32,8 @@ const LEVEL: f64 = 0.1;
 pub struct Stage {
     /// Whether it was in coordinates centred on an earlier point.
     pub is_refined: bool,
+    /// The size of the parts in error at the first point that a method took for a solution, or 0 before that.
+    pub first_size: f64,
     /// The time that may go on the linear algebra of its audit.
     pub seconds: f64,
 }

@@ -63,22 +63,22 @@ pub(super) fn direction(
     }
     let least = weak(1).sqrt();
     let is_open = |j: usize| j < n && private[j] < least * own[j] && problem.lower[j] < problem.upper[j];
-    let (places, open) = places(problem.columns(), is_open);
+    let (open_places, open) = places(problem.columns(), is_open);
     if open.len() < 2 || worst <= f64::EPSILON {
         return None;
     }
-    let capacities = capacities(problem, own, |j| places[j].is_some());
+    let capacities = capacities(problem, own, |j| open_places[j].is_some());
     let (k, rows) = (problem.terms.len(), &problem.rows);
     for i in (0..rows.count()).filter(|&i| rows.lower[i] == rows.upper[i]) {
         rooms[k][i] = EQUATION * rooms[k][i].max(capacities[k][i]);
     }
     let shares = |k: usize| rooms[k].iter().zip(&capacities[k]).map(|(room, capacity)| room / capacity);
     let mut weights: Vec<f64> = (0..rooms.len()).flat_map(shares).filter(|&share| share > 0.0).collect();
-    let gather = |lightest: f64| {
+    let gather = |places: &[Option<u32>], open: &[usize], lightest: f64| {
         let mut matrix = Csr::zero(0, open.len());
         for (k, operator) in problem.operators().enumerate() {
             let kept = shares(k).enumerate().filter(|&(_, share)| share > 0.0 && share >= lightest);
-            operator.gather(&kept.map(|(i, _)| (i, rooms[k][i])).collect::<Vec<_>>(), &places, &mut matrix);
+            operator.gather(&kept.map(|(i, _)| (i, rooms[k][i])).collect::<Vec<_>>(), places, &mut matrix);
         }
         for (place, &j) in open.iter().enumerate().filter(|&(_, &j)| is_absorbed(j)) {
             matrix.push(place, r[j].abs());
@@ -90,13 +90,19 @@ pub(super) fn direction(
     let is_dense = open.len() <= FEW || problem.operators().any(|operator| !operator.dense.is_empty());
     if is_dense && sampled >= open.len() && dense_seconds(sampled, open.len()) <= seconds {
         let lightest = *weights.select_nth_unstable_by(sampled - 1, |a, b| b.total_cmp(a)).1;
-        if is_independent(&gather(lightest), weak(open.len())) {
+        if is_independent(&gather(&open_places, &open, lightest), weak(open.len())) {
             return None;
         }
     }
+    // A residual that has been given a variable of its own moves little, but must follow for its row to hold.
+    let mut held = vec![0.0; problem.columns()];
+    rows.operator.add_transposed_pattern_product(&mut held, &rooms[k]);
+    let follows = |j: usize| j < n && held[j] > 0.0 && !is_absorbed(j) && problem.lower[j] < problem.upper[j];
+    let (places, open) = places(problem.columns(), |j| is_open(j) || follows(j));
     let entry = |&j: &usize| (if is_absorbed(j) { 0.0 } else { -r[j] }, f64::EPSILON * own[j]);
     let (target, noise): (Vec<f64>, Vec<f64>) = open.iter().map(entry).unzip();
-    let (found, mut u) = (LeastChange::new(gather(0.0), seconds).solve(&target, &noise, true).0, vec![0.0; n]);
+    let found = LeastChange::new(gather(&places, &open, 0.0), seconds).solve(&target, &noise, true).0;
+    let mut u = vec![0.0; n];
     open.iter().zip(found).for_each(|(&j, entry)| u[j] = entry);
     norm_inf(&u).is_normal().then_some(u)
 }
@@ -142,7 +148,8 @@ pub(super) fn gain(
     let Some(start) = at(0.0).filter(|_| step > 0.0 && step.is_finite()) else { return 0.0 };
     let (first_charge, mut gain) = (charge(&start), 0.0);
     for _ in 0..STEPS {
-        match at(step).map(|state| fall(problem, &start, &state) + first_charge - charge(&state)) {
+        let falls = |state: &State| fall(problem, &start, state) + relief(problem, &dual.rows, &start, state);
+        match at(step).map(|state| falls(&state) + first_charge - charge(&state)) {
             Some(further) if further > gain => (gain, step) = (further, GROWTH * step),
             _ => break,
         }
@@ -158,6 +165,18 @@ fn fall(problem: &Composite<'_>, from: &State, to: &State) -> f64 {
     let terms = problem.terms.iter().enumerate().filter(|(_, term)| term.target == Target::Objective);
     let terms: f64 = terms.map(|(k, term)| weighted(&term.weights, &from.point.values[k], &to.point.values[k])).sum();
     terms + weighted(&problem.linear, &from.point.columns, &to.point.columns)
+}
+
+/// The worth, at the multipliers y, of the slack that falling terms have made in the rows that bound them. In
+/// f(x) ≤ t, with t minimised, the objective gains that only once t follows.
+fn relief(problem: &Composite<'_>, y: &[f64], from: &State, to: &State) -> f64 {
+    let relief = |i: usize| {
+        let outputs = problem.rows.operator.sparse.row(i).filter(|&(j, _)| j >= problem.variables());
+        let fall: f64 = outputs.map(|(j, a)| y[i] * a * (from.point.columns[j] - to.point.columns[j])).sum();
+        let slack = |state: &State| state.complementarity(problem, i, y[i]).max(0.0);
+        if fall > 0.0 { (slack(to) - slack(from)).clamp(0.0, fall) } else { 0.0 }
+    };
+    (0..y.len()).map(relief).sum()
 }
 
 impl Certificate<'_> {
