@@ -30,6 +30,8 @@ const ACCUMULATED: f64 = 1e-12;
 /// The room in each row grows by this factor, up to what the audit allows for rounding.
 const WIDENING: f64 = 4.0;
 const MOST_ROOM: f64 = 16.0 * f64::EPSILON;
+/// Terms that have fallen to this share of their first size are taken to be on their way to zero.
+const VANISHED: f64 = f64::EPSILON * f64::EPSILON;
 /// A round whose method stalled has still made progress if it leaves this share of the error.
 const PROGRESS: f64 = 0.5;
 
@@ -122,8 +124,7 @@ impl Refinement<'_> {
             if self.is_over() || self.find_curve() {
                 break;
             }
-            let patience = (1.0 + PATIENCE_RATIO) * self.seconds + PATIENCE_SECONDS;
-            if self.acceptable.is_some() && self.search.seconds > patience {
+            if self.is_good_enough() {
                 break;
             }
             let tried = remedies;
@@ -135,6 +136,13 @@ impl Refinement<'_> {
         }
         self.search.findings.details.newton = newton;
         Ok(())
+    }
+
+    /// Whether a point that passes in the user's units is not worth another round.
+    fn is_good_enough(&self) -> bool {
+        let is_overdue = self.search.seconds > (1.0 + PATIENCE_RATIO) * self.seconds + PATIENCE_SECONDS;
+        let least = VANISHED * self.first_size.unwrap_or(0.0);
+        self.acceptable.as_ref().is_some_and(|standing| is_overdue || standing.audit.size < least)
     }
 
     /// Tries the origin for the parts in error. If they are at rest there, no number of rounds would quite reach it.
@@ -226,7 +234,11 @@ impl Refinement<'_> {
         self.acceptable.take_if(|old| undercuts(old));
         let is_progress = self.current.as_ref().is_none_or(|old| {
             let is_nearer = |old: f64, new: f64| new <= tolerance && old > tolerance || new < PROGRESS * old;
-            (converged && new.point.x != old.point.x)
+            let has_moved = match self.acceptable {
+                Some(_) => (strict.value - old.audit.strict.value).abs() > tolerance * new.audit.size,
+                None => new.point.x != old.point.x,
+            };
+            (converged && has_moved)
                 || is_nearer(old.audit.strict.error(), strict.error())
                 || is_nearer(old.audit.lenient.error(), lenient.error())
         });

@@ -34,6 +34,15 @@ enum Preconditioner {
     Sparse(Box<Ldlt>),
 }
 
+/// Which iterate is returned. Beyond a condition number of 1e8, the last may be far from the best.
+#[derive(Clone, Copy)]
+pub(super) enum Best {
+    /// The one whose residual is nearest to its noise.
+    Nearest,
+    /// The one with the greatest ⟨r, u⟩/‖Bu‖, which has gone furthest along the weak directions.
+    Steepest,
+}
+
 pub(super) struct LeastChange {
     /// B, with columns of length 1.
     matrix: Csr,
@@ -132,12 +141,11 @@ impl LeastChange {
         }
     }
 
-    /// u and ε. It stops once each entry of the residual is within its `noise`, and otherwise returns the iterate that
-    /// came nearest to that, or with `persist` the last one, which has gone furthest along the weak directions.
-    pub fn solve(&mut self, r: &[f64], noise: &[f64], persist: bool) -> (Vec<f64>, Vec<f64>) {
+    /// u and ε. It stops once each entry of the residual is within its `noise`.
+    pub fn solve(&mut self, r: &[f64], noise: &[f64], wanted: Best) -> (Vec<f64>, Vec<f64>) {
         let (m, n, threads) = (self.matrix.rows(), self.matrix.columns, Threads::current());
         let scaled = |v: &[f64]| -> Vec<f64> { v.iter().zip(&self.scales).map(|(v, scale)| v * scale).collect() };
-        let (mut r, noise) = (scaled(r), scaled(noise));
+        let (target, mut r, noise) = (scaled(r), scaled(r), scaled(noise));
         let (mut u, mut change, mut direction, mut image) = (vec![0.0; n], vec![0.0; m], vec![0.0; n], vec![0.0; m]);
         let (mut best, mut least, mut product) = ((u.clone(), change.clone()), f64::INFINITY, f64::INFINITY);
         for _ in 0..self.iterations {
@@ -156,8 +164,12 @@ impl LeastChange {
             axpy(&mut change, step, &image);
             self.matrix.add_transposed_product(&mut r, &image, threads, |entry| -step * entry);
             let excess = r.iter().zip(&noise).fold(0.0f64, |most, (r, noise)| most.max(r.abs() - noise));
-            if persist || excess < least {
-                (best, least) = ((u.clone(), change.clone()), excess);
+            let fault = match wanted {
+                Best::Nearest => excess,
+                Best::Steepest => -dot(&target, &u) / dot(&change, &change).sqrt(),
+            };
+            if fault < least {
+                (best, least) = ((u.clone(), change.clone()), fault);
             }
             if excess == 0.0 {
                 break;

@@ -4,7 +4,7 @@
 //! Dikin's affine scaling. It keeps their signs, unless one has to vanish.
 
 use super::lagrangian::Lagrangian;
-use super::least_change::{LeastChange, places};
+use super::least_change::{Best, LeastChange, places};
 use super::peeling::{Sums, peel};
 use super::{Certificate, ROUNDING, VANISHED, magnitudes, semidefinite};
 use crate::composite::{Composite, Dual};
@@ -141,7 +141,7 @@ fn correct(
         }
     }
     let (target, noise): (Vec<f64>, Vec<f64>) = open.iter().map(|&j| (-residual[j], f64::EPSILON * own[j])).unzip();
-    let mut changes = LeastChange::new(matrix, seconds).solve(&target, &noise, false).1.into_iter();
+    let mut changes = LeastChange::new(matrix, seconds).solve(&target, &noise, Best::Nearest).1.into_iter();
     for (y, rows) in dual.parts_mut().zip(&moving) {
         for (&(i, room), change) in rows.iter().zip(&mut changes) {
             y[i] = Some(y[i] + room * change).filter(|new| new.abs() > VANISHED * y[i].abs()).unwrap_or(0.0);

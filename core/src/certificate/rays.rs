@@ -4,7 +4,7 @@
 //! direction that is only nearly such is polished, by the least change of its entries relative to themselves.
 
 use super::curves::soften;
-use super::least_change::{LeastChange, places};
+use super::least_change::{Best, LeastChange, places};
 use super::peeling::{Sums, peel};
 use super::recession::{Freed, MARGIN, Recession};
 use super::{Certificate, ROUNDING, VANISHED, reach, relative, worse};
@@ -117,7 +117,8 @@ impl Certificate<'_> {
             noise.push(f64::EPSILON * recession.size);
         }
         matrix.values.iter_mut().zip(&matrix.indices).for_each(|(a, &place)| *a *= d[moving[place as usize]]);
-        let changes = LeastChange::new(matrix.transpose(), self.polishing_seconds()).solve(&target, &noise, false).1;
+        let changes =
+            LeastChange::new(matrix.transpose(), self.polishing_seconds()).solve(&target, &noise, Best::Nearest).1;
         for (&j, change) in moving.iter().zip(changes) {
             let (new, factor) = (d[j] * (1.0 + change), 1.0 + change);
             let meets_bound = if new > 0.0 { problem.upper[j] } else { problem.lower[j] }.is_finite();

@@ -124,9 +124,9 @@ impl Sheet<'_, '_> {
             return false;
         };
         u.iter_mut().zip(parts()).filter(|(_, own)| *own != part).for_each(|(u, _)| *u = 0.0);
-        let (account, x) = (&mut accounts[part], &self.state.point.columns[..u.len()]);
+        let account = &mut accounts[part];
         let allowed = tolerance * yardstick.sizes(account)[0];
-        let gain = weak::gain(problem, x, self.lagrangian, &self.own, &u, account.gap().max(NOTICED * allowed));
+        let gain = self.gain(&u, account.gap().max(NOTICED * allowed));
         // What the gap has already owned up to is not hidden.
         let hidden = SAFETY * (gain - account.gap()).max(0.0);
         account.slack += hidden;

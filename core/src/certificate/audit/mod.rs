@@ -6,6 +6,7 @@
 //! for a better point. Where the model has no length, errors must come down to rounding.
 
 mod accounts;
+mod gain;
 mod gap;
 mod lengths;
 mod violation;
