@@ -40,6 +40,30 @@ fn a_line_through_timestamps_is_the_line_through_their_offsets_in_every_spelling
 }
 
 #[test]
+fn slack_variables_hide_no_timestamps() -> Result<(), Error> {
+    let t = DVector::from_fn(10, |i, _| EPOCH + 1000.0 * i as f64);
+    // The classes overlap in one pair, which leaves hinges of 4/3 on each of the two.
+    let y = DVector::from_vec(vec![-1.0, -1.0, -1.0, -1.0, 1.0, -1.0, 1.0, 1.0, 1.0, 1.0]);
+    let hinge = model! { var p, q, s[10] >= 0; minimize sum(s); subject to { y .* (p * t + q) >= 1 - s; } };
+    assert_close(hinge?.solve()?.value(), 8.0 / 3.0, 1e-5);
+    let total = model! {
+        var p >= 0, q, z, s[10] >= 0;
+        minimize z;
+        subject to { y .* (p * t + q) >= 1 - s; sum(s) <= z; }
+    };
+    assert_close(total?.solve()?.value(), 8.0 / 3.0, 1e-5);
+    // All the points but one lie on a line, and that one lies 1 above it.
+    let b = DVector::from_fn(10, |i, _| 2.0 * i as f64 + f64::from(i == 3));
+    let split = model! {
+        var p, q, over[10] >= 0, under[10] >= 0;
+        minimize sum(0.3 * over + 0.7 * under);
+        subject to { over - under == p * t + q - b; }
+    };
+    assert_close(split?.solve()?.value(), 0.7, 1e-5);
+    Ok(())
+}
+
+#[test]
 fn timestamps_are_noticed_among_many_columns() -> Result<(), Error> {
     let (rows, groups, mut random) = (3000, 300, Random::new(1));
     let offsets = random.between(rows, 0.0, 1e4).map(f64::round);

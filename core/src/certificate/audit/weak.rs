@@ -25,6 +25,8 @@ const SMALL: f64 = 10.0;
 const SAMPLE: usize = 2;
 /// Up to this many columns, a dense factorisation is quicker than ordering a sparse one.
 const FEW: usize = 64;
+/// A slack variable has an entry in its own row, and perhaps one in a total.
+const SLACK_ENTRIES: usize = 2;
 /// Columns nearly cancel along a direction if they leave less than this share of their terms.
 const CANCELLED: f64 = 1e-3;
 
@@ -36,7 +38,40 @@ pub(super) fn capacities(problem: &Composite<'_>, own: &[f64], counts: impl Fn(u
 }
 
 /// u, unless the columns are plainly independent enough for the `tolerance`. It may take these `seconds`.
+///
+/// Slack variables are held still at first. They can follow any move of their rows, so that with them every move is as
+/// weak as the one that is sought.
 pub(super) fn direction(
+    problem: &Composite<'_>,
+    lagrangian: &Lagrangian,
+    own: &[f64],
+    (tolerance, seconds): (f64, f64),
+) -> Option<Vec<f64>> {
+    let is_slack = slack_variables(problem);
+    if !is_slack.contains(&true) {
+        return direction_without(&is_slack, problem, lagrangian, own, (tolerance, seconds));
+    }
+    let search = |is_held: &[bool]| direction_without(is_held, problem, lagrangian, own, (tolerance, 0.5 * seconds));
+    let first = search(&is_slack).filter(|u| Image::new(problem, &lagrangian.dual, u).is_cancelled());
+    first.or_else(|| search(&vec![false; is_slack.len()]))
+}
+
+/// Whether each variable has a bound, and no more entries than a slack variable.
+fn slack_variables(problem: &Composite<'_>) -> Vec<bool> {
+    let mut entries = vec![0; problem.columns()];
+    for operator in problem.operators() {
+        operator.sparse.indices.iter().for_each(|&j| entries[j as usize] += 1);
+        for block in &operator.dense {
+            entries[block.columns.clone()].iter_mut().for_each(|count| *count += block.rows.len());
+        }
+    }
+    let is_bounded = |j: usize| problem.lower[j].is_finite() || problem.upper[j].is_finite();
+    (0..problem.variables()).map(|j| is_bounded(j) && (1..=SLACK_ENTRIES).contains(&entries[j])).collect()
+}
+
+/// u, among the variables that are not held still.
+fn direction_without(
+    is_held: &[bool],
     problem: &Composite<'_>,
     lagrangian: &Lagrangian,
     own: &[f64],
@@ -56,7 +91,7 @@ pub(super) fn direction(
         }
     }
     let least = weak(1).sqrt();
-    let is_open = |j: usize| j < n && private[j] < least * own[j] && problem.lower[j] < problem.upper[j];
+    let is_open = |j: usize| j < n && !is_held[j] && private[j] < least * own[j] && problem.lower[j] < problem.upper[j];
     let (places, open) = places(problem.columns(), is_open);
     if open.len() < 2 || worst <= f64::EPSILON {
         return None;
