@@ -191,10 +191,7 @@ fn declines(seeds: std::ops::Range<u64>, options: &Options, tolerance: f64) -> (
         let case = format!("seed {seed}, {family:?}, {verdict:?}, {options:?}");
         match (solve(family, &data, &change, options), verdict) {
             (Err(Error::Unsupported { .. }), _) => continue,
-            (Err(error @ Error::NotConverged { .. }), _) => {
-                println!("{case}: {error}");
-                declined += 1;
-            }
+            (Err(Error::NotConverged { .. }), _) => declined += 1,
             (Err(Error::Infeasible { .. }), Verdict::Infeasible)
             | (Err(Error::Unbounded { .. }), Verdict::Unbounded) => {}
             (Ok((x, bound)), Verdict::Optimal) => {
@@ -230,12 +227,10 @@ fn every_method_keeps_its_verdict_or_declines() {
             Method::Smoothing | Method::ProximalPoint => 1e-4,
             _ => 1e-5,
         };
-        let options = Options::new()
-            .method(method)
-            .tolerance(tolerance)
-            .iteration_limit(if method == Method::ProximalPoint { 30 } else { 3000 })
-            .time_limit(std::time::Duration::from_millis(300));
-        let (declined, count) = declines(0..200, &options, tolerance);
-        println!("{method}: {declined} of {count}");
+        // Each of the proximal point method's iterations is a whole solve.
+        let (seeds, iterations) = if method == Method::ProximalPoint { (0..20, 30) } else { (0..200, 3000) };
+        let options = Options::new().method(method).tolerance(tolerance).iteration_limit(iterations);
+        let (declined, count) = declines(seeds, &options, tolerance);
+        assert!(count >= 5 && 10 * declined < count, "{method} declined {declined} of {count}");
     }
 }

@@ -68,11 +68,15 @@ impl Assessment {
         worse(worse(self.gap, self.violation), self.residual)
     }
 
-    /// A solved point beats a feasible one, which beats the rest. Among feasible points the lower value wins.
+    /// A solved point beats a feasible one, which beats the rest. Among feasible points the lower value wins, unless
+    /// only rounding tells the values apart.
     pub(crate) fn is_better_than(&self, other: &Self, tolerance: f64) -> bool {
+        /// Values that agree to this share are equal.
+        const TIED: f64 = 1e-12;
+        let is_tied = (self.value - other.value).abs() <= TIED * self.scale.min(other.scale);
         let rank = |a: &Self| match () {
             () if a.error() <= tolerance => (0, a.error()),
-            () if a.violation <= tolerance => (1, a.value),
+            () if a.violation <= tolerance => (1, if is_tied { a.error() } else { a.value }),
             () => (2, a.error().min(f64::MAX)),
         };
         rank(self) <= rank(other)

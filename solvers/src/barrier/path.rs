@@ -52,7 +52,7 @@ pub(super) fn follow(
     residual.measure(program, point);
     while !watch.has_stalled(&residual) && stepper.step(program, point, &residual).is_ok() {
         residual.measure(program, point);
-        log::debug!("{residual}, κ {:.1e}", point.kappa);
+        log::trace!("{residual}, κ {:.1e}", point.kappa);
         let is_at_limit = offers.report(program, point, &residual);
         if offers.settle(program, point, &residual, stepper.was_laboured) {
             return true;
@@ -66,6 +66,10 @@ pub(super) fn follow(
             return true;
         }
         let has_left = is_huge || residual.gap < least_gap;
+        // The next frame may cost digits that a tolerance beyond reach will never win back.
+        if has_left && !is_huge && offers.driver.findings.best.is_none() {
+            offers.optimum(program, point);
+        }
         if (has_left || (stepper.was_inaccurate && is_skewed(&program.conic, point)))
             && !offers.is_finishing()
             && framer.follow(program, point, if has_left { Fit::Tight } else { Fit::Loose })

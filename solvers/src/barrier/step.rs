@@ -283,7 +283,7 @@ impl Stepper {
         self.was_inaccurate = errors.first - errors.bias > INACCURATE;
         self.is_settled =
             direction.tau.abs() < SETTLED && lengths.0.min(lengths.1) >= SETTLED_STEP && errors.first <= 1.0;
-        log::debug!(
+        log::trace!(
             "steps {lengths:.3?}, centring {:.1e}, {errors:.1?}, level {:.0e}",
             1.0 - self.aim.reduction,
             self.regulariser.level

@@ -25,6 +25,8 @@ use std::cell::OnceCell;
 const PLAIN_ROUNDING: f64 = 1e-2;
 /// Above this residual the point may be anywhere, and only multipliers that have been made exact give a bound.
 const LOOSE: f64 = 1e-4;
+/// A finer tolerance is missed through ordinary rounding, whether or not any terms cancel.
+const FINEST: f64 = 1e-12;
 /// A block is level if its entries differ by less than this share of their size.
 const LEVEL: f64 = 0.1;
 
@@ -115,7 +117,7 @@ impl Certificate<'_> {
         let own = Lagrangian::new(self.problem, &point.dual, 1.0)?.term_sizes(self.problem, 1.0);
         let terms = |j: usize| own[j] * point.x[j].abs();
         let largest = (0..point.x.len()).max_by(|&a, &b| terms(a).total_cmp(&terms(b)))?;
-        (f64::EPSILON * terms(largest) > self.tolerance * point.assessment.scale).then_some(largest)
+        (f64::EPSILON * terms(largest) > self.tolerance.max(FINEST) * point.assessment.scale).then_some(largest)
     }
 }
 
