@@ -167,3 +167,22 @@ fn no_bound_passes_the_optimum_wherever_a_method_stops() -> Result<(), Error> {
     assert!(bounds >= 24, "only {bounds} solves of 48 gave a bound");
     Ok(())
 }
+
+#[test]
+fn nothing_hides_in_the_rounding_of_a_proof() {
+    use fenchel_core::certificate::Certificate;
+    use fenchel_core::composite::{Composite, Dual, Rows};
+    use fenchel_core::operator::Csr;
+
+    // Minimise t with x = y, x ≥ y, t + x − y ≥ 0 and x ≥ 1. The optimum is 0, and (1, 1, 0) is a level direction.
+    let mut problem = Composite::free(3);
+    let matrix = Csr::from_dense(&[1.0, 1.0, 1.0, 1.0, -1.0, -1.0, -1.0, 0.0, 0.0, 0.0, 1.0, 0.0], 4, 3);
+    let (lower, upper) = (vec![0.0, 0.0, 0.0, 1.0], vec![0.0, f64::INFINITY, f64::INFINITY, f64::INFINITY]);
+    (problem.linear[2], problem.rows) = (1.0, Rows { operator: std::sync::Arc::new(matrix.into()), lower, upper });
+    let certificate = Certificate::new(&problem, 1e-6);
+    for faint in [1e-15, 1e-17] {
+        assert_eq!(certificate.prove_ray(&[1.0, 1.0, -faint]), None);
+        let proof = Dual { rows: vec![1.0, -1.0, 0.0, -faint], ..Dual::zero(&problem) };
+        assert_eq!(certificate.prove_infeasible(&proof), None);
+    }
+}

@@ -38,7 +38,7 @@ impl Certificate<'_> {
             let is_promising = |direction: &Vec<f64>| self.is_small() || self.is_promising(direction, &freed, &live);
             for direction in self.candidates(away, &sum).into_iter().filter(is_promising) {
                 let Some(found) = self.open_direction(direction, &freed, &live) else { continue };
-                if found.falls(problem, &live, point.as_deref()) {
+                if self.falls(&found, &freed, &live, point.as_deref()) {
                     axpy(&mut sum, 1.0, &found.columns[..problem.variables()]);
                     return Some(sum);
                 }

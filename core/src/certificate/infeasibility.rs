@@ -7,7 +7,7 @@
 
 use super::lagrangian::Lagrangian;
 use super::polish::absorbing_bound;
-use super::{Certificate, ROUNDING, reach, semidefinite};
+use super::{Certificate, FAINT, ROUNDING, reach, semidefinite};
 use crate::composite::{Dual, MatrixInequality};
 use crate::operator::Compensated;
 use fenchel_linalg::vector::norm_inf;
@@ -44,7 +44,7 @@ impl Certificate<'_> {
         let accept = |lagrangian: &Lagrangian, own: &[f64]| {
             (self.margin(lagrangian, own, NEARLY_EXACT).value > 0.0).then(|| self.is_proof(lagrangian, own))
         };
-        let mut trials: Vec<Dual> = self.without_noise(&lagrangian.dual, &natural).collect();
+        let mut trials: Vec<Dual> = self.without_noise(&lagrangian.dual, &natural, NOISE).collect();
         trials.dedup();
         trials.iter().find_map(|dual| self.polish(dual, 0.0, self.polishing_seconds(), accept)).map(|found| found.dual)
     }
@@ -62,7 +62,15 @@ impl Certificate<'_> {
         }
         // Far from the origin, the change of the coefficients that is allowed for moves the constants as much.
         let Margin { value, size } = self.margin(lagrangian, own, ROUNDING);
-        value > ROUNDING * size
+        value > ROUNDING * size && self.stands_without_faint_entries(lagrangian)
+    }
+
+    /// Whether the constants still conflict when the [`FAINT`] multipliers are left out.
+    fn stands_without_faint_entries(&self, lagrangian: &Lagrangian) -> bool {
+        let clear = self.without_noise(&lagrangian.dual, &self.scale().relative, [FAINT]).next();
+        clear
+            .and_then(|clear| Lagrangian::new(self.problem, &clear, 0.0))
+            .is_some_and(|clear| self.margin(&clear, &clear.term_sizes(self.problem, 0.0), FAINT).value > 0.0)
     }
 
     /// The share of their terms by which the constants of a proof conflict.
@@ -98,9 +106,14 @@ impl Certificate<'_> {
         Margin { value: sum.value(), size }
     }
 
-    /// The multipliers of the constraints without the lightest, at each level of noise. Each weighs its magnitude times
+    /// The multipliers of the constraints without the lightest, at these `levels` of noise. Each weighs its magnitude times
     /// the natural size of its row. Those of the nested terms vanish with the rows that read them.
-    fn without_noise(&self, dual: &Dual, natural: &[f64]) -> impl Iterator<Item = Dual> {
+    fn without_noise<const N: usize>(
+        &self,
+        dual: &Dual,
+        natural: &[f64],
+        levels: [f64; N],
+    ) -> impl Iterator<Item = Dual> {
         let problem = self.problem;
         let weigh =
             |y: &[f64], sizes: Vec<f64>| -> Vec<f64> { y.iter().zip(sizes).map(|(y, s)| y.abs() * s).collect() };
@@ -111,7 +124,7 @@ impl Certificate<'_> {
         };
         let diagonals: Vec<Vec<f64>> = problem.matrices.iter().zip(&dual.matrices).map(diagonal).collect();
         let heaviest = diagonals.iter().map(|weights| norm_inf(weights)).fold(norm_inf(&rows), f64::max);
-        NOISE.into_iter().map(move |share| {
+        levels.into_iter().map(move |share| {
             // A row without coefficients weighs nothing, and may be a proof by itself.
             let lighten = |(y, &weight): (&mut f64, &f64)| *y *= f64::from(weight == 0.0 || weight >= share * heaviest);
             let mut kept = dual.clone();

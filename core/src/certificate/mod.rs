@@ -27,6 +27,9 @@ use std::cell::OnceCell;
 
 /// A sum within this share of the magnitudes of its terms is zero but for rounding.
 const ROUNDING: f64 = 32.0 * f64::EPSILON;
+/// An entry of a proof or a ray below this share of the largest, in natural sizes, can hide in the rounding that the
+/// others are allowed. Beside a level direction, any such entry would make a ray.
+const FAINT: f64 = 1e-12;
 /// An entry that a correction brings below this share of itself was meant to become zero.
 const VANISHED: f64 = 1e-4;
 /// With this few entries, polishing a proof is too quick to be worth avoiding.

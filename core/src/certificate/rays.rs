@@ -7,7 +7,7 @@ use super::curves::soften;
 use super::least_change::{Best, LeastChange, places};
 use super::peeling::{Sums, peel};
 use super::recession::{Freed, MARGIN, Recession};
-use super::{Certificate, ROUNDING, VANISHED, reach, relative, worse};
+use super::{Certificate, FAINT, ROUNDING, VANISHED, reach, relative, worse};
 use crate::composite::Composite;
 use crate::operator::Csr;
 use fenchel_linalg::vector::norm_inf;
@@ -30,7 +30,7 @@ impl Certificate<'_> {
         }
         self.without_small_entries(&direction).into_iter().find_map(|direction| {
             let mut found = self.open_direction(direction, &freed, &live)?;
-            found.falls(problem, &live, None).then(|| {
+            self.falls(&found, &freed, &live, None).then(|| {
                 found.columns.truncate(problem.variables());
                 found.columns
             })
@@ -49,12 +49,30 @@ impl Certificate<'_> {
 
     /// The direction at each level of [`NOISE`].
     pub(super) fn without_small_entries(&self, direction: &[f64]) -> Vec<Vec<f64>> {
-        let sizes = self.scale().proportional(direction, 0.0);
-        let kept =
-            |share: f64| direction.iter().zip(&sizes).map(|(d, s)| d * f64::from(d.abs() >= share * s)).collect();
-        let mut all: Vec<Vec<f64>> = NOISE.map(kept).into();
+        let mut all: Vec<Vec<f64>> = NOISE.map(|share| self.entries_above(direction, share)).into();
         all.dedup();
         all
+    }
+
+    /// The direction without the entries below this `share` of the largest, in natural sizes.
+    fn entries_above(&self, direction: &[f64], share: f64) -> Vec<f64> {
+        let sizes = self.scale().proportional(direction, 0.0);
+        direction.iter().zip(&sizes).map(|(d, size)| d * f64::from(d.abs() >= share * size)).collect()
+    }
+
+    /// Whether the objective falls without limit along an open direction, from the feasible `point` if one is given.
+    /// It must do so without the [`FAINT`] entries too.
+    pub(super) fn falls(
+        &self,
+        open: &Recession,
+        freed: &Freed,
+        live: &[Vec<bool>],
+        point: Option<&[Vec<f64>]>,
+    ) -> bool {
+        let problem = self.problem;
+        let falls = |along: &Recession| along.slope < -MARGIN * along.size || soften(problem, along, live, point).1;
+        let clear = || self.entries_above(&open.columns[..problem.variables()], FAINT);
+        falls(open) && falls(&Recession::new(problem, &clear(), freed, live))
     }
 
     /// Whether the objective hardly rises along the direction, and no row blocks much of what such a step can do to it.
@@ -124,13 +142,6 @@ impl Certificate<'_> {
             let meets_bound = if new > 0.0 { problem.upper[j] } else { problem.lower[j] }.is_finite();
             d[j] = if factor.abs() <= VANISHED || meets_bound { 0.0 } else { new };
         }
-    }
-}
-
-impl Recession {
-    /// Whether the objective falls without limit along this open direction, from the feasible `point` if one is given.
-    pub(super) fn falls(&self, problem: &Composite<'_>, live: &[Vec<bool>], point: Option<&[Vec<f64>]>) -> bool {
-        self.slope < -MARGIN * self.size || soften(problem, self, live, point).1
     }
 }
 

@@ -41,11 +41,13 @@ impl Sheet<'_, '_> {
             let moving = (0..moves.len()).filter(|&i| moves[i] != 0.0);
             step = moving.fold(step, |step, i| step.min(slacks[i].max(lengths[i]) / moves[i].abs()));
         }
-        for j in (0..u.len()).filter(|&j| u[j] != 0.0) {
-            let slack = if u[j] > 0.0 { problem.upper[j] - x[j] } else { x[j] - problem.lower[j] };
-            step = step.min(slack.max(lengths.columns[j]) / u[j].abs());
-        }
-        slope * step * (slope / image.left).min(1.0)
+        let moving = || (0..u.len()).filter(|&j| u[j] != 0.0);
+        let slack = |j: usize| if u[j] > 0.0 { problem.upper[j] - x[j] } else { x[j] - problem.lower[j] };
+        step = moving().fold(step, |step, j| step.min(slack(j).max(lengths.columns[j]) / u[j].abs()));
+        // u is rough, so a bound that is nearer than a length does not end the step. But nothing is gained beyond it.
+        let lost = |j: usize| (-self.lagrangian.residual[j] * u[j]).max(0.0) * (1.0 - slack(j) / (step * u[j].abs()));
+        let slope = (slope - moving().map(|j| lost(j).max(0.0)).sum::<f64>()).max(0.0);
+        if slope > 0.0 { slope * step * (slope / image.left).min(1.0) } else { 0.0 }
     }
 
     /// How far the value falls along u, with any violation charged for.
