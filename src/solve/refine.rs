@@ -6,7 +6,7 @@
 use super::search::{Search, Setting};
 use fenchel_core::certificate::{Audit, Candidate, Certificate, Stage};
 use fenchel_core::composite::{Composite, Dual};
-use fenchel_core::driver::{Start, Workspace};
+use fenchel_core::driver::{Start, Status, Workspace};
 use fenchel_core::options::first_order::StepRule;
 use fenchel_core::rewrite::Rewritten;
 use fenchel_core::{Error, Method, Options};
@@ -219,9 +219,13 @@ impl Refinement<'_> {
     /// Audits a point, whose method `converged` or stalled, and goes on from it if it is progress.
     fn adopt(&mut self, mut point: Candidate, converged: bool, is_refined: bool) -> bool {
         let (tolerance, first_size) = (self.tolerance(), self.first_size.unwrap_or(0.0));
-        let audit = self.certificate.audit(&mut point, Stage { is_refined, first_size, seconds: self.audit_seconds() });
+        // Once the time is up, only a point that may be a solution is worth a search for a better one.
+        let is_late = self.search.findings.limit == Some(Status::TimeLimit) && point.assessment.error() > tolerance;
+        let seconds = if is_late { 0.0 } else { self.audit_seconds() };
+        let audit = self.certificate.audit(&mut point, Stage { is_refined, first_size, seconds });
         self.first_size = self.first_size.or(converged.then_some(audit.size));
         log::debug!("the audit finds {:?}, and leniently an error of {:.1e}", audit.strict, audit.lenient.error());
+        self.search.findings.ray = self.search.findings.ray.take().or(audit.ray.clone());
         let new = Standing { point, audit, method: self.search.findings.method };
         let (strict, lenient) = (new.audit.strict, new.audit.lenient);
         if !strict.value.is_finite() {
@@ -231,6 +235,10 @@ impl Refinement<'_> {
             let allowed = tolerance * old.audit.lenient.scale;
             lenient.violation <= tolerance && strict.value < old.audit.lenient.value - 2.0 * allowed
         };
+        // Where the optimum is not continuous in the data, a violation that is tiny in the user's units can buy anything.
+        if strict.violation > 1.0 && self.acceptable.as_ref().is_some_and(undercuts) {
+            return false;
+        }
         self.acceptable.take_if(|old| undercuts(old));
         let is_progress = self.current.as_ref().is_none_or(|old| {
             let is_nearer = |old: f64, new: f64| new <= tolerance && old > tolerance || new < PROGRESS * old;

@@ -186,3 +186,37 @@ fn nothing_hides_in_the_rounding_of_a_proof() {
         assert_eq!(certificate.prove_infeasible(&proof), None);
     }
 }
+
+#[test]
+fn an_unstable_system_has_no_lyapunov_function() -> Result<(), Error> {
+    let (mut random, mut unstable) = (Random::new(5), 0);
+    for n in [2, 3, 4, 5].repeat(3) {
+        let (a, identity) = (random.matrix(n, n), DMatrix::<f64>::identity(n, n));
+        if a.complex_eigenvalues().iter().all(|value| value.re < 0.1) {
+            continue;
+        }
+        let bare = model! { var p[n, n] in symmetric; subject to { p >> identity; a.t() * p + p * a << -identity; } };
+        assert_infeasible(bare?.solve());
+        let by_eigenvalues = model! {
+            var p[n, n] in symmetric;
+            minimize trace(p);
+            subject to { lambda_min(p) >= 1; lambda_max(a.t() * p + p * a) <= -1; }
+        };
+        assert_infeasible(by_eigenvalues?.solve());
+        unstable += 1;
+    }
+    assert!(unstable >= 8);
+    Ok(())
+}
+
+#[test]
+fn tiny_constants_are_met() -> Result<(), Error> {
+    assert_infeasible(model! { var x; minimize x; subject to { exp(x) <= 1e-15; x >= -30; } }?.solve());
+    let lopsided = model! {
+        var m[2, 2] in psd;
+        minimize trace(m);
+        subject to { m[0, 1] == 1.01; m[0, 0] <= 1e8; m[1, 1] <= 1e-8; }
+    };
+    assert_infeasible(lopsided?.solve());
+    Ok(())
+}

@@ -5,10 +5,11 @@
 //! is zero for data within rounding of the user's, entry by entry. Nothing larger is accepted, since the feasible
 //! points may be as far away as its inverse.
 
+use super::factors::Factor;
 use super::lagrangian::Lagrangian;
-use super::polish::absorbing_bound;
-use super::{Certificate, FAINT, ROUNDING, reach, semidefinite};
-use crate::composite::{Dual, MatrixInequality};
+use super::polish::{absorbing_bound, semidefinite_blocks};
+use super::{Certificate, FAINT, ROUNDING, hides, reach, semidefinite};
+use crate::composite::{Composite, Dual, MatrixInequality};
 use crate::operator::Compensated;
 use fenchel_linalg::vector::norm_inf;
 
@@ -44,7 +45,9 @@ impl Certificate<'_> {
         let accept = |lagrangian: &Lagrangian, own: &[f64]| {
             (self.margin(lagrangian, own, NEARLY_EXACT).value > 0.0).then(|| self.is_proof(lagrangian, own))
         };
-        let mut trials: Vec<Dual> = self.without_noise(&lagrangian.dual, &natural, NOISE).collect();
+        let trial =
+            |share: f64| with_low_ranks(self.problem, self.without_noise(&lagrangian.dual, &natural, share), share);
+        let mut trials: Vec<Dual> = NOISE.map(trial).into();
         trials.dedup();
         trials.iter().find_map(|dual| self.polish(dual, 0.0, self.polishing_seconds(), accept)).map(|found| found.dual)
     }
@@ -62,15 +65,19 @@ impl Certificate<'_> {
         }
         // Far from the origin, the change of the coefficients that is allowed for moves the constants as much.
         let Margin { value, size } = self.margin(lagrangian, own, ROUNDING);
-        value > ROUNDING * size && self.stands_without_faint_entries(lagrangian)
+        value > ROUNDING * size && self.stands_without_faint_entries(lagrangian, own)
     }
 
-    /// Whether the constants still conflict when the [`FAINT`] multipliers are left out.
-    fn stands_without_faint_entries(&self, lagrangian: &Lagrangian) -> bool {
-        let clear = self.without_noise(&lagrangian.dual, &self.scale().relative, [FAINT]).next();
-        clear
-            .and_then(|clear| Lagrangian::new(self.problem, &clear, 0.0))
-            .is_some_and(|clear| self.margin(&clear, &clear.term_sizes(self.problem, 0.0), FAINT).value > 0.0)
+    /// Whether the constants still conflict without the [`FAINT`] multipliers, if any of those hides in a column.
+    fn stands_without_faint_entries(&self, lagrangian: &Lagrangian, own: &[f64]) -> bool {
+        let clear = self.without_noise(&lagrangian.dual, &self.scale().relative, FAINT);
+        let mut faint = vec![0.0; own.len()];
+        for ((operator, y), kept) in self.problem.operators().zip(lagrangian.dual.parts()).zip(clear.parts()) {
+            let dropped: Vec<f64> = y.iter().zip(kept).map(|(y, kept)| (y - kept).abs()).collect();
+            operator.add_transposed_magnitude_product(&mut faint, &dropped);
+        }
+        let stands = |clear: Lagrangian| self.margin(&clear, &clear.term_sizes(self.problem, 0.0), FAINT).value > 0.0;
+        !hides(&faint, own) || Lagrangian::new(self.problem, &clear, 0.0).is_some_and(stands)
     }
 
     /// The share of their terms by which the constants of a proof conflict.
@@ -106,14 +113,9 @@ impl Certificate<'_> {
         Margin { value: sum.value(), size }
     }
 
-    /// The multipliers of the constraints without the lightest, at these `levels` of noise. Each weighs its magnitude times
-    /// the natural size of its row. Those of the nested terms vanish with the rows that read them.
-    fn without_noise<const N: usize>(
-        &self,
-        dual: &Dual,
-        natural: &[f64],
-        levels: [f64; N],
-    ) -> impl Iterator<Item = Dual> {
+    /// The multipliers of the constraints without those below this `share` of the heaviest. Each weighs its magnitude
+    /// times the natural size of its row. Those of the nested terms vanish with the rows that read them.
+    fn without_noise(&self, dual: &Dual, natural: &[f64], share: f64) -> Dual {
         let problem = self.problem;
         let weigh =
             |y: &[f64], sizes: Vec<f64>| -> Vec<f64> { y.iter().zip(sizes).map(|(y, s)| y.abs() * s).collect() };
@@ -124,16 +126,23 @@ impl Certificate<'_> {
         };
         let diagonals: Vec<Vec<f64>> = problem.matrices.iter().zip(&dual.matrices).map(diagonal).collect();
         let heaviest = diagonals.iter().map(|weights| norm_inf(weights)).fold(norm_inf(&rows), f64::max);
-        levels.into_iter().map(move |share| {
-            // A row without coefficients weighs nothing, and may be a proof by itself.
-            let lighten = |(y, &weight): (&mut f64, &f64)| *y *= f64::from(weight == 0.0 || weight >= share * heaviest);
-            let mut kept = dual.clone();
-            kept.rows.iter_mut().zip(&rows).for_each(lighten);
-            for ((matrix, y), weights) in problem.matrices.iter().zip(&mut kept.matrices).zip(&diagonals) {
-                y.iter_mut().step_by(matrix.order + 1).zip(weights).for_each(lighten);
-                semidefinite::clear_empty_rows(y, matrix.order, -1.0);
-            }
-            kept
-        })
+        // A row without coefficients weighs nothing, and may be a proof by itself.
+        let lighten = |(y, &weight): (&mut f64, &f64)| *y *= f64::from(weight == 0.0 || weight >= share * heaviest);
+        let mut kept = dual.clone();
+        kept.rows.iter_mut().zip(&rows).for_each(lighten);
+        for ((matrix, y), weights) in problem.matrices.iter().zip(&mut kept.matrices).zip(&diagonals) {
+            y.iter_mut().step_by(matrix.order + 1).zip(weights).for_each(lighten);
+            semidefinite::clear_empty_rows(y, matrix.order, -1.0);
+        }
+        kept
     }
+}
+
+/// The multipliers without the eigenvalues of each matrix that are below this `share` of its largest.
+fn with_low_ranks(problem: &Composite<'_>, mut dual: Dual, share: f64) -> Dual {
+    for block in semidefinite_blocks(problem).filter(|_| share > 0.0) {
+        let Some(y) = dual.parts_mut().nth(block.operator).map(|y| &mut y[block.rows]) else { continue };
+        Factor::new(y, block.sign, share).into_iter().for_each(|factor| factor.write(y));
+    }
+    dual
 }

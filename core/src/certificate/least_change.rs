@@ -8,7 +8,7 @@ use crate::operator::Csr;
 use fenchel_linalg::dense::{self, PivotGuard, Update};
 use fenchel_linalg::sparse::{Ldlt, Pattern, minimum_degree};
 use fenchel_linalg::vector::{axpy, dot, norm_inf};
-use fenchel_linalg::{Threads, view, view_mut};
+use fenchel_linalg::{Threads, limits, view, view_mut};
 
 /// Added to the unit diagonal of BᵀB, to outweigh the rounding of a dense factorisation...
 const DENSE_SHIFT: f64 = 1e-13;
@@ -157,6 +157,11 @@ impl LeastChange {
             image.fill(0.0);
             self.matrix.add_product(&mut image, &direction, threads, |entry| entry);
             let step = product / dot(&image, &image);
+            if step == f64::INFINITY && matches!(wanted, Best::Steepest) {
+                // The columns cancel exactly along this direction, and nothing is steeper.
+                best.0 = direction;
+                break;
+            }
             if !(step > 0.0 && (step * norm_inf(&direction)).is_finite()) {
                 break;
             }
@@ -171,7 +176,7 @@ impl LeastChange {
             if fault < least {
                 (best, least) = ((u.clone(), change.clone()), fault);
             }
-            if excess == 0.0 {
+            if excess == 0.0 || (matches!(wanted, Best::Nearest) && limits::is_late()) {
                 break;
             }
         }

@@ -7,6 +7,7 @@
 
 mod audit;
 mod curves;
+mod factors;
 mod infeasibility;
 mod lagrangian;
 mod least_change;
@@ -150,6 +151,11 @@ fn worse(a: f64, b: f64) -> f64 {
 /// error / size, where no error is none whatever the size.
 fn relative(error: f64, size: f64) -> f64 {
     if error == 0.0 { 0.0 } else { error / size }
+}
+
+/// Whether the `faint` terms of any sum are there, but lost among all its `terms`.
+fn hides(faint: &[f64], terms: &[f64]) -> bool {
+    faint.iter().zip(terms).any(|(&faint, terms)| faint > 0.0 && faint <= FAINT * terms)
 }
 
 fn magnitudes(v: &[f64]) -> Vec<f64> {

@@ -3,15 +3,23 @@
 //! Each round removes the gradient by the least change of the multipliers relative to themselves, which is a step of
 //! Dikin's affine scaling. It keeps their signs, unless one has to vanish.
 
+use super::factors::Factor;
 use super::lagrangian::Lagrangian;
 use super::least_change::{Best, LeastChange, places};
 use super::peeling::{Sums, peel};
 use super::{Certificate, ROUNDING, VANISHED, magnitudes, semidefinite};
-use crate::composite::{Composite, Dual};
+use crate::composite::{Composite, Dual, Target, Term};
+use crate::function::Kind;
 use crate::operator::Csr;
+use fenchel_linalg::limits;
+use std::ops::Range;
 
 /// A round either ends the work or finds more multipliers that must vanish, and few proofs have this many layers.
 const ROUNDS: usize = 10;
+/// A factor of too low a rank to be strictly complementary is a double root, so each round only quarters the gradient.
+const FACTOR_ROUNDS: usize = 24;
+/// The most entries in the rows that the factor of one matrix brings. A larger matrix changes entry by entry.
+const FACTOR_ENTRIES: usize = 1 << 22;
 /// A bound that absorbs this share of its column's terms will go on absorbing them after a small change.
 const SECURE: f64 = 1e-2;
 /// A bound this many natural sizes away would magnify whatever it absorbed.
@@ -26,6 +34,50 @@ pub(super) fn absorbing_bound(problem: &Composite<'_>, j: usize, r: f64) -> Opti
 pub(super) fn rooms(problem: &Composite<'_>, dual: &Dual) -> Vec<Vec<f64>> {
     let matrices = problem.matrices.iter().zip(&dual.matrices).map(|(m, y)| semidefinite::envelope(y, m.order));
     dual.terms.iter().chain([&dual.rows]).map(|y| magnitudes(y)).chain(matrices).collect()
+}
+
+/// Multipliers that form a semidefinite matrix.
+pub(super) struct Semidefinite {
+    /// Their operator, and its rows.
+    pub operator: usize,
+    pub rows: Range<usize>,
+    pub sign: f64,
+    /// The column whose multiplier their trace must be, and the factor of that.
+    output: Option<(usize, f64)>,
+}
+
+impl Semidefinite {
+    /// What each of them does to the gradient, in the columns that have a place among this many.
+    fn gather(&self, problem: &Composite<'_>, places: &[Option<u32>], columns: usize) -> Csr {
+        let (mut rows, all) = (Csr::zero(0, columns), self.rows.clone().map(|i| (i, 1.0)).collect::<Vec<_>>());
+        problem
+            .operators()
+            .nth(self.operator)
+            .into_iter()
+            .for_each(|operator| operator.gather(&all, places, &mut rows));
+        let Some((Some(place), weight)) = self.output.map(|(j, weight)| (places[j], weight)) else { return rows };
+        let trace = (0..all.len()).step_by(all.len().isqrt() + 1).map(|i| (i, place as usize, -weight.recip()));
+        Csr::from_triplets(all.len(), columns, rows.entries().chain(trace).collect())
+    }
+}
+
+/// Those of the matrix inequalities, and of each nested largest eigenvalue.
+pub(super) fn semidefinite_blocks(problem: &Composite<'_>) -> impl Iterator<Item = Semidefinite> {
+    let is_nested = |term: &Term<'_>| term.target != Target::Objective && term.function.kind() == Kind::LambdaMax;
+    let terms = problem.terms.iter().enumerate().filter(move |(_, term)| is_nested(term));
+    let blocks = terms.flat_map(|(operator, term)| {
+        (0..term.blocks()).filter(|&block| term.weights[block] > 0.0).map(move |block| {
+            let output = term.output(block).map(|j| (j, term.weights[block]));
+            Semidefinite { operator, rows: term.span(block), sign: 1.0, output }
+        })
+    });
+    let matrices = (problem.terms.len() + 1..).zip(&problem.matrices);
+    blocks.chain(matrices.map(|(operator, m)| Semidefinite {
+        operator,
+        rows: 0..m.argument.rows(),
+        sign: -1.0,
+        output: None,
+    }))
 }
 
 impl Certificate<'_> {
@@ -66,7 +118,9 @@ impl Certificate<'_> {
         let mut frozen: Vec<Vec<bool>> =
             problem.terms.iter().map(|term| vec![term.is_opaque(); term.blocks()]).collect();
         let mut dual = dual.clone();
-        for round in 0..=ROUNDS {
+        let rounds =
+            if semidefinite_blocks(problem).next().is_some() && objective == 0.0 { FACTOR_ROUNDS } else { ROUNDS };
+        for round in 0..=rounds {
             let mut lagrangian = Lagrangian::new(problem, &dual, objective)?;
             let mut own = lagrangian.term_sizes(problem, objective);
             if round > 0 {
@@ -79,9 +133,10 @@ impl Certificate<'_> {
             if accept(&lagrangian, &own)? {
                 return Some(lagrangian);
             }
-            if round < ROUNDS {
-                dual = correct(problem, lagrangian, (&own, &natural), &frozen, seconds);
+            if round == rounds || limits::is_late() {
+                break;
             }
+            dual = correct(problem, lagrangian, (&own, &natural), &frozen, seconds);
         }
         None
     }
@@ -124,6 +179,17 @@ fn correct(
             term.output(block).into_iter().for_each(|j| is_held[j] = true);
         }
     }
+    let mut factors = Vec::new();
+    for block in semidefinite_blocks(problem) {
+        let (operator, y) = (problem.operators().nth(block.operator), dual.parts().nth(block.operator));
+        let entries = operator.map_or(0, |operator| operator.stored() * block.rows.len() / operator.rows());
+        let y = y.filter(|_| entries * block.rows.len().isqrt() <= FACTOR_ENTRIES);
+        if let Some(factor) = y.and_then(|y| Factor::new(&y[block.rows.clone()], block.sign, ROUNDING)) {
+            rooms[block.operator][block.rows.clone()].fill(0.0);
+            block.output.into_iter().for_each(|(j, _)| is_held[j] = true);
+            factors.push((block, factor));
+        }
+    }
     let absorbs = |j: usize, r: f64| absorbing_bound(problem, j, r).is_some_and(|end| end.abs() <= FAR * natural[j]);
     let is_secure =
         |j: usize| absorbing_bound(problem, j, residual[j]).is_some() && residual[j].abs() > SECURE * own[j];
@@ -133,6 +199,9 @@ fn correct(
     let moving: Vec<Vec<(usize, f64)>> =
         rooms.into_iter().map(|room| room.into_iter().enumerate().filter(|row| row.1 > 0.0).collect()).collect();
     problem.operators().zip(&moving).for_each(|(operator, rows)| operator.gather(rows, &places, &mut matrix));
+    for (block, factor) in factors.iter().filter(|(_, factor)| factor.size() > 0) {
+        factor.add_rows(&block.gather(problem, &places, open.len()), &mut matrix);
+    }
     for (place, &j) in open.iter().enumerate() {
         // What a bound absorbs is its multiplier, which may change like any other.
         if absorbs(j, residual[j]) {
@@ -146,6 +215,10 @@ fn correct(
         for (&(i, room), change) in rows.iter().zip(&mut changes) {
             y[i] = Some(y[i] + room * change).filter(|new| new.abs() > VANISHED * y[i].abs()).unwrap_or(0.0);
         }
+    }
+    for (block, mut factor) in factors {
+        factor.change(&mut changes);
+        dual.parts_mut().nth(block.operator).into_iter().for_each(|y| factor.write(&mut y[block.rows.clone()]));
     }
     for (matrix, y) in problem.matrices.iter().zip(&mut dual.matrices) {
         semidefinite::clear_empty_rows(y, matrix.order, -1.0);

@@ -7,9 +7,10 @@ use super::curves::soften;
 use super::least_change::{Best, LeastChange, places};
 use super::peeling::{Sums, peel};
 use super::recession::{Freed, MARGIN, Recession};
-use super::{Certificate, FAINT, ROUNDING, VANISHED, reach, relative, worse};
+use super::{Certificate, FAINT, ROUNDING, VANISHED, hides, reach, relative, worse};
 use crate::composite::Composite;
 use crate::operator::Csr;
+use fenchel_linalg::limits;
 use fenchel_linalg::vector::norm_inf;
 use std::collections::BTreeMap;
 
@@ -61,7 +62,7 @@ impl Certificate<'_> {
     }
 
     /// Whether the objective falls without limit along an open direction, from the feasible `point` if one is given.
-    /// It must do so without the [`FAINT`] entries too.
+    /// It must do so without the [`FAINT`] entries too, if any of those hides in a row.
     pub(super) fn falls(
         &self,
         open: &Recession,
@@ -71,8 +72,15 @@ impl Certificate<'_> {
     ) -> bool {
         let problem = self.problem;
         let falls = |along: &Recession| along.slope < -MARGIN * along.size || soften(problem, along, live, point).1;
-        let clear = || self.entries_above(&open.columns[..problem.variables()], FAINT);
-        falls(open) && falls(&Recession::new(problem, &clear(), freed, live))
+        if !falls(open) {
+            return false;
+        }
+        let clear = self.entries_above(&open.columns[..problem.variables()], FAINT);
+        let mut faint: Vec<f64> = open.columns.iter().zip(&clear).map(|(d, kept)| d - kept).collect();
+        faint.resize(problem.columns(), 0.0);
+        let mut images = problem.operators().zip(&open.images);
+        !images.any(|(operator, image)| hides(&reach(operator, &faint), &image.terms))
+            || falls(&Recession::new(problem, &clear, freed, live))
     }
 
     /// Whether the objective hardly rises along the direction, and no row blocks much of what such a step can do to it.
@@ -111,6 +119,7 @@ impl Certificate<'_> {
             if recession.is_open() && recession.slope <= ROUNDING * recession.size {
                 return Some(recession);
             }
+            limits::proceed().ok()?;
             held.iter_mut().zip(&recession.blocked).for_each(|(held, blocked)| held.extend(blocked.iter().copied()));
             hold_arguments(problem, &recession, &mut held);
             self.unblock(&mut d, &recession, &held);

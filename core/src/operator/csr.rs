@@ -69,6 +69,18 @@ impl Csr {
         self.starts.push(self.values.len());
     }
 
+    /// Adds a row with the sum of these (column, value) entries, which are in any order, and empties their list.
+    pub(crate) fn push_row(&mut self, entries: &mut Vec<(u32, f64)>) {
+        if !entries.is_sorted_by_key(|entry| entry.0) {
+            entries.sort_by_key(|entry| entry.0);
+        }
+        for run in entries.chunk_by(|a, b| a.0 == b.0) {
+            self.push(run[0].0 as usize, run.iter().map(|entry| entry.1).sum());
+        }
+        entries.clear();
+        self.end_row();
+    }
+
     /// Closes rows until there are this many.
     pub fn pad(&mut self, rows: usize) {
         self.starts.resize(rows + 1, self.values.len());

@@ -71,7 +71,7 @@ impl Sheet<'_, '_> {
             accounts = terms;
             self.judge_residual(&mut accounts, &yardstick, stage, errors);
         }
-        audit.is_refuted = self.enter_hidden_gap(&mut accounts, &yardstick, stage.seconds);
+        audit.is_refuted = self.enter_hidden_gap(&mut accounts, &yardstick, stage.seconds, audit);
         let (mut gap, mut excuse) = (0.0, 0.0);
         for (part, account) in with_objective(&accounts) {
             let found = yardstick.sizes(account).map(|size| relative(account.gap(), size));
@@ -112,7 +112,13 @@ impl Sheet<'_, '_> {
 
     /// Enters what the part with the most to hide gains along a weak direction, and returns whether that refutes the
     /// point.
-    fn enter_hidden_gap(&self, accounts: &mut [Account], yardstick: &Yardstick, seconds: f64) -> bool {
+    fn enter_hidden_gap(
+        &self,
+        accounts: &mut [Account],
+        yardstick: &Yardstick,
+        seconds: f64,
+        audit: &mut Audit,
+    ) -> bool {
         let (problem, tolerance) = (self.problem, yardstick.tolerance);
         let Some(mut u) = weak::direction(problem, self.lagrangian, &self.own, (tolerance, seconds)) else {
             return false;
@@ -126,6 +132,11 @@ impl Sheet<'_, '_> {
         u.iter_mut().zip(parts()).filter(|(_, own)| *own != part).for_each(|(u, _)| *u = 0.0);
         let account = &mut accounts[part];
         let allowed = tolerance * yardstick.sizes(account)[0];
+        audit.ray = self.certificate.is_small().then(|| self.certificate.prove_ray(&u)).flatten();
+        if audit.ray.is_some() {
+            account.slack = f64::INFINITY;
+            return true;
+        }
         let gain = self.gain(&u, account.gap().max(NOTICED * allowed));
         // What the gap has already owned up to is not hidden.
         let hidden = SAFETY * (gain - account.gap()).max(0.0);

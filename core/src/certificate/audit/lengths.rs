@@ -126,7 +126,8 @@ fn families(sheet: &Sheet<'_, '_>, parts: &Parts, relative: &[f64], spans: &[Vec
             if slack.is_finite() && is_witness(problem, k, i) {
                 family.longest = family.longest.max(slack);
                 slacks.push((number, witness, slack));
-                let constant = if offset.is_empty() { sheet.state.nearer_end(problem, i).abs() / span } else { 0.0 };
+                let constant = offset.get(i).copied().unwrap_or_else(|| sheet.state.nearer_end(problem, i));
+                let constant = if witness == Witness::Constraint { constant.abs() / span } else { 0.0 };
                 slacks.extend((constant > 0.0).then_some((number, Witness::Constant, constant)));
             }
         }

@@ -27,6 +27,9 @@ const PLAIN_ROUNDING: f64 = 1e-2;
 const LOOSE: f64 = 1e-4;
 /// A finer tolerance is missed through ordinary rounding, whether or not any terms cancel.
 const FINEST: f64 = 1e-12;
+/// The distance to the solution is only estimated, and is infinite if the optimum is not attained. So the bound allows
+/// for this multiple of the drift, as far as the tolerance has room for it.
+const DRIFT_MARGIN: f64 = 100.0;
 /// A block is level if its entries differ by less than this share of their size.
 const LEVEL: f64 = 0.1;
 
@@ -54,6 +57,8 @@ pub struct Audit {
     pub size: f64,
     /// Whether a better point was found along a direction in which the columns nearly cancel.
     pub is_refuted: bool,
+    /// That direction, if it is a ray.
+    pub ray: Option<Vec<f64>>,
 }
 
 /// A point with its multipliers, and what every step of the audit reads.
@@ -106,8 +111,14 @@ impl Certificate<'_> {
             audit
         });
         let (strict, unsettled) = (candidate.assessment, vec![true; self.problem.columns()]);
-        let audit =
-            audit.unwrap_or(Audit { strict, lenient: strict, unsettled, size: strict.scale, is_refuted: false });
+        let audit = audit.unwrap_or(Audit {
+            strict,
+            lenient: strict,
+            unsettled,
+            size: strict.scale,
+            is_refuted: false,
+            ray: None,
+        });
         candidate.assessment = audit.strict;
         audit
     }
@@ -163,7 +174,14 @@ impl<'s, 'a> Sheet<'s, 'a> {
         let is_unsettled = vec![false; self.parts.count];
         let mut errors = Errors { gap: [0.0; 2], violation: [screen.violation; 2], residual: [0.0; 2], is_unsettled };
         let (mut audit, terms) = (
-            Audit { strict: screen, lenient: screen, unsettled: vec![], size: screen.scale, is_refuted: false },
+            Audit {
+                strict: screen,
+                lenient: screen,
+                unsettled: vec![],
+                size: screen.scale,
+                is_refuted: false,
+                ray: None,
+            },
             self.accounts(),
         );
         if !is_accurate && self.needs_accuracy(&terms, screen) {
@@ -179,7 +197,9 @@ impl<'s, 'a> Sheet<'s, 'a> {
         } else {
             let accounts = self.judge_gaps(terms, screen, stage, &mut errors, &mut audit);
             let is_near = worse(errors.gap[1], errors.residual[1]) <= tolerance;
-            let unproven: f64 = accounts.iter().map(|part| part.slack + part.violated.sum + part.worst_drift).sum();
+            let drift: f64 = accounts.iter().map(|part| part.worst_drift).sum();
+            let drift = drift.max((DRIFT_MARGIN * drift).min(0.5 * tolerance * screen.scale));
+            let unproven = accounts.iter().map(|part| part.slack + part.violated.sum).sum::<f64>() + drift;
             let bound =
                 if is_near && errors.residual[1] <= LOOSE { screen.value - unproven } else { f64::NEG_INFINITY };
             (audit.strict.bound, audit.lenient.bound) = (bound, bound);

@@ -31,14 +31,17 @@ impl Sheet<'_, '_> {
                 let errors = |may_conflict| self.sizes(lengths[i], rounding[i], may_conflict).map(|s| excess.abs() / s);
                 let is_mendable = errors(true)[0] > tolerance
                     && self.is_mendable(i, excess, readers.get_or_insert_with(|| self.constraint_readers()));
-                note(terms, i, errors(!is_mendable));
+                let [strict, lenient] = errors(!is_mendable);
+                note(terms, i, [strict, lenient.max(self.excess_over_level(i, excess).min(strict))]);
             }
         }
         for (k, (matrix, entries)) in (terms + 1..).zip(problem.matrices.iter().zip(&self.state.matrices)) {
             if !semidefinite::is_semidefinite(entries, matrix.order, 1.0) {
                 let (lengths, rounding) = (&self.lengths().rows[k], self.lengths().rounding(self, k, None));
                 let error = |level: usize| {
-                    let size = |i: usize| self.sizes(lengths[i], rounding[i], true)[level].max(entries[i]);
+                    // An eigenvalue is known only to the rounding of the entries, which may be huge in every line.
+                    let size =
+                        |i: usize| self.sizes(lengths[i], rounding[i], true)[level] + ROUNDING / tolerance * entries[i];
                     let diagonal = (0..entries.len()).step_by(matrix.order + 1).map(size);
                     let diagonal: Vec<f64> = diagonal.map(|size| size.max(f64::MIN_POSITIVE.sqrt())).collect();
                     semidefinite::indefiniteness(&semidefinite::in_units(entries, &diagonal), matrix.order)
@@ -54,6 +57,18 @@ impl Sheet<'_, '_> {
     fn sizes(&self, length: f64, rounding: f64, may_conflict: bool) -> [f64; 2] {
         let (least, most) = (rounding / self.certificate.tolerance, if may_conflict { 1.0 } else { f64::INFINITY });
         [ROW_GRACE * length.min(most) + least, ROW_GRACE * length.max(1.0) + ROUNDING / RESOLUTION * least]
+    }
+
+    /// The error of a row that holds nested terms below a constant. An exponential is tiny in any units, so even
+    /// leniently the user's unit excuses no excess that is large beside the row's own terms.
+    fn excess_over_level(&self, i: usize, excess: f64) -> f64 {
+        let (problem, level) = (self.problem, self.state.nearer_end(self.problem, i));
+        let row = problem.rows.operator.sparse.row(i);
+        if level == 0.0 || row.clone().all(|(j, _)| j < problem.variables()) {
+            return 0.0;
+        }
+        let terms: f64 = row.map(|(j, a)| (a * self.state.point.columns[j]).abs()).sum();
+        excess.abs() / (ROW_GRACE * (terms + level.abs()))
     }
 
     /// For each column, a count that is 1 only if a single row is all that constrains it, beside its bounds.

@@ -25,7 +25,7 @@ const SMALL: f64 = 10.0;
 const SAMPLE: usize = 2;
 /// Up to this many columns, a dense factorisation is quicker than ordering a sparse one.
 const FEW: usize = 64;
-/// A slack variable has an entry in its own row, and perhaps one in a total.
+/// A slack variable has an entry in its own row, and perhaps one in a total or on the other side of a range.
 const SLACK_ENTRIES: usize = 2;
 /// Columns nearly cancel along a direction if they leave less than this share of their terms.
 const CANCELLED: f64 = 1e-3;
@@ -56,7 +56,7 @@ pub(super) fn direction(
     first.or_else(|| search(&vec![false; is_slack.len()]))
 }
 
-/// Whether each variable has a bound, and no more entries than a slack variable.
+/// Whether each variable has no more entries than a slack variable.
 fn slack_variables(problem: &Composite<'_>) -> Vec<bool> {
     let mut entries = vec![0; problem.columns()];
     for operator in problem.operators() {
@@ -65,8 +65,7 @@ fn slack_variables(problem: &Composite<'_>) -> Vec<bool> {
             entries[block.columns.clone()].iter_mut().for_each(|count| *count += block.rows.len());
         }
     }
-    let is_bounded = |j: usize| problem.lower[j].is_finite() || problem.upper[j].is_finite();
-    (0..problem.variables()).map(|j| is_bounded(j) && (1..=SLACK_ENTRIES).contains(&entries[j])).collect()
+    (0..problem.variables()).map(|j| (1..=SLACK_ENTRIES).contains(&entries[j])).collect()
 }
 
 /// u, among the variables that are not held still.
