@@ -196,19 +196,17 @@ impl Operator {
             places[block.columns.clone()].iter().enumerate().filter_map(|(j, place)| Some((j, (*place)?))).collect()
         };
         let (blocks, mut entries): (Vec<_>, _) = (self.dense.iter().map(|b| (b, placed(b))).collect(), Vec::new());
+        let most: usize = blocks.iter().map(|(block, columns)| block.rows.len().min(rows.len()) * columns.len()).sum();
+        matrix.indices.reserve(most);
+        matrix.values.reserve(most);
         for &(i, factor) in rows {
-            entries.clear();
-            entries.extend(self.sparse.row(i).filter_map(|(j, value)| Some((places[j]?, value))));
+            entries.extend(self.sparse.row(i).filter_map(|(j, value)| Some((places[j]?, factor * value))));
             for (block, columns) in blocks.iter().filter(|(block, _)| block.rows.contains(&i)) {
                 let (own, height) = (i - block.rows.start, block.rows.len());
-                let entry = |j: usize| block.row_scale[own] * block.entries[own + j * height];
-                entries.extend(columns.iter().map(|&(j, place)| (place, entry(j))));
+                let (line, factor) = (&block.entries[own..], factor * block.row_scale[own]);
+                entries.extend(columns.iter().map(|&(j, place)| (place, factor * line[j * height])));
             }
-            entries.sort_by_key(|entry| entry.0);
-            for run in entries.chunk_by(|a, b| a.0 == b.0) {
-                matrix.push(run[0].0 as usize, factor * run.iter().map(|entry| entry.1).sum::<f64>());
-            }
-            matrix.end_row();
+            matrix.push_row(&mut entries);
         }
     }
 

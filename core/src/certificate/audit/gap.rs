@@ -60,18 +60,24 @@ impl Sheet<'_, '_> {
         let whole = [screen.value.abs().max(unit), screen.scale];
         let yardstick = Yardstick { tolerance, whole, unit, first_size: stage.first_size };
         let mut accounts = terms.clone();
-        self.enter_residual(&mut accounts, None);
+        let mut rest = self.enter_residual(&mut accounts, None);
+        // The screen has measured the other entries against the whole model, which may be far larger than their part.
+        let mut is_doubtful = vec![false; accounts.len()];
+        (0..rest.len())
+            .filter(|&j| rest[j].abs() > tolerance * self.own[j])
+            .for_each(|j| is_doubtful[self.parts.of_column[j] as usize] = true);
         // Most points pass on the sizes of the terms alone, which spares the lengths.
-        let passes = |(_, account): (usize, &Account)| {
-            account.gap().max(screen.residual * screen.scale) <= tolerance * yardstick.sizes(account)[0]
+        let passes = |(part, account): (usize, &Account)| {
+            let residual = if is_doubtful[part] { screen.residual * screen.scale } else { 0.0 };
+            account.gap().max(residual) <= tolerance * yardstick.sizes(account)[0]
         };
         if with_objective(&accounts).all(passes) {
             errors.residual = [screen.residual; 2];
         } else {
             accounts = terms;
-            self.judge_residual(&mut accounts, &yardstick, stage, errors);
+            rest = self.judge_residual(&mut accounts, &yardstick, stage, errors);
         }
-        audit.is_refuted = self.enter_hidden_gap(&mut accounts, &yardstick, stage.seconds, audit);
+        audit.is_refuted = self.enter_hidden_gap(&mut accounts, &yardstick, (&rest, stage.seconds), audit);
         let (mut gap, mut excuse) = (0.0, 0.0);
         for (part, account) in with_objective(&accounts) {
             let found = yardstick.sizes(account).map(|size| relative(account.gap(), size));
@@ -87,7 +93,14 @@ impl Sheet<'_, '_> {
     }
 
     /// Completes the accounts with what follows from the lengths, and measures each entry of the residual.
-    fn judge_residual(&self, accounts: &mut [Account], yardstick: &Yardstick, stage: Stage, errors: &mut Errors) {
+    /// Returns those that no bound absorbs.
+    fn judge_residual(
+        &self,
+        accounts: &mut [Account],
+        yardstick: &Yardstick,
+        stage: Stage,
+        errors: &mut Errors,
+    ) -> Vec<f64> {
         let (lengths, v, distances) = (&self.lengths().columns, &self.state.point.columns, self.distances());
         for (j, c) in self.problem.linear.iter().enumerate().take(self.problem.variables()) {
             let way = v[j].abs().min(COLUMN_GRACE * lengths[j]).max(lengths[j]);
@@ -108,6 +121,7 @@ impl Sheet<'_, '_> {
                 Errors::note(&mut errors.residual, &mut errors.is_unsettled[part], found, yardstick.tolerance);
             }
         }
+        rest
     }
 
     /// Enters what the part with the most to hide gains along a weak direction, and returns whether that refutes the
@@ -116,11 +130,11 @@ impl Sheet<'_, '_> {
         &self,
         accounts: &mut [Account],
         yardstick: &Yardstick,
-        seconds: f64,
+        (rest, seconds): (&[f64], f64),
         audit: &mut Audit,
     ) -> bool {
         let (problem, tolerance) = (self.problem, yardstick.tolerance);
-        let Some(mut u) = weak::direction(problem, self.lagrangian, &self.own, (tolerance, seconds)) else {
+        let Some(mut u) = weak::direction(problem, self.lagrangian, (&self.own, rest), (tolerance, seconds)) else {
             return false;
         };
         let (mut slopes, parts) =

@@ -38,20 +38,22 @@ pub(super) fn capacities(problem: &Composite<'_>, own: &[f64], counts: impl Fn(u
 }
 
 /// u, unless the columns are plainly independent enough for the `tolerance`. It may take these `seconds`.
+/// The `rest` is the part of the residual that the gap does not yet count in full.
 ///
 /// Slack variables are held still at first. They can follow any move of their rows, so that with them every move is as
 /// weak as the one that is sought.
 pub(super) fn direction(
     problem: &Composite<'_>,
     lagrangian: &Lagrangian,
-    own: &[f64],
+    (own, rest): (&[f64], &[f64]),
     (tolerance, seconds): (f64, f64),
 ) -> Option<Vec<f64>> {
     let is_slack = slack_variables(problem);
     if !is_slack.contains(&true) {
-        return direction_without(&is_slack, problem, lagrangian, own, (tolerance, seconds));
+        return direction_without(&is_slack, problem, lagrangian, (own, rest), (tolerance, seconds));
     }
-    let search = |is_held: &[bool]| direction_without(is_held, problem, lagrangian, own, (tolerance, 0.5 * seconds));
+    let search =
+        |is_held: &[bool]| direction_without(is_held, problem, lagrangian, (own, rest), (tolerance, 0.5 * seconds));
     let first = search(&is_slack).filter(|u| Image::new(problem, &lagrangian.dual, u).is_cancelled());
     first.or_else(|| search(&vec![false; is_slack.len()]))
 }
@@ -73,12 +75,12 @@ fn direction_without(
     is_held: &[bool],
     problem: &Composite<'_>,
     lagrangian: &Lagrangian,
-    own: &[f64],
+    (own, rest): (&[f64], &[f64]),
     (tolerance, seconds): (f64, f64),
 ) -> Option<Vec<f64>> {
     let (n, r, mut rooms) = (problem.variables(), &lagrangian.residual, rooms(problem, &lagrangian.dual));
     let is_absorbed = |j: usize| r[j].abs() > tolerance * own[j] && absorbing_bound(problem, j, r[j]).is_some();
-    let worst = (0..n).filter(|&j| !is_absorbed(j)).map(|j| r[j].abs() / own[j]).fold(0.0, f64::max);
+    let worst = (0..n).filter(|&j| !is_absorbed(j)).map(|j| rest[j].abs() / own[j]).fold(0.0, f64::max);
     // A singular value σ turns a relative residual ρ into a relative gap of about (ρ/σ)².
     let weak = |count: usize| (count as f64 * worst * worst / tolerance).clamp(WEAKEST, STRONGEST);
     // A column that has a row to itself depends on no others, if that row has any weight.
@@ -114,19 +116,22 @@ fn direction_without(
         }
         matrix
     };
-    let sampled = weights.len().min(SAMPLE * open.len());
+    let (sampled, mut whole) = (weights.len().min(SAMPLE * open.len()), None);
     let is_dense = open.len() <= FEW || problem.operators().any(|operator| !operator.dense.is_empty());
     if is_dense && sampled >= open.len() && dense_seconds(sampled, open.len()) <= seconds {
         let lightest = *weights.select_nth_unstable_by(sampled - 1, |a, b| b.total_cmp(a)).1;
-        if is_independent(&gather(lightest), weak(open.len())) {
+        let sample = gather(lightest);
+        if is_independent(&sample, weak(open.len())) {
             return None;
         }
+        whole = (sampled == weights.len()).then_some(sample);
     }
     // An entry that is not small hides nothing. Its rows weigh next to nothing, and would swamp u if they moved.
     let is_small = |j: usize| !is_absorbed(j) && r[j].abs() <= SMALL * tolerance * own[j];
     let entry = |&j: &usize| (if is_small(j) { -r[j] } else { 0.0 }, f64::EPSILON * own[j]);
     let (target, noise): (Vec<f64>, Vec<f64>) = open.iter().map(entry).unzip();
-    let found = LeastChange::new(gather(0.0), seconds).solve(&target, &noise, Best::Steepest).0;
+    let found =
+        LeastChange::new(whole.unwrap_or_else(|| gather(0.0)), seconds).solve(&target, &noise, Best::Steepest).0;
     let mut u = vec![0.0; n];
     open.iter().zip(found).for_each(|(&j, entry)| u[j] = entry);
     norm_inf(&u).is_normal().then_some(u)
@@ -174,7 +179,7 @@ impl Certificate<'_> {
         let problem = self.problem;
         let lagrangian = Lagrangian::new(problem, dual, 1.0)?;
         let own = lagrangian.term_sizes(problem, 1.0);
-        let mut u = direction(problem, &lagrangian, &own, (self.tolerance, seconds))?;
+        let mut u = direction(problem, &lagrangian, (&own, &lagrangian.residual), (self.tolerance, seconds))?;
         let shares: Vec<f64> = u.iter().zip(&own).map(|(u, own)| u.abs() * own).collect();
         let image = Image::new(problem, &lagrangian.dual, &u);
         let negligible = CANCELLED * image.left / u.len() as f64;
