@@ -3,6 +3,7 @@
 mod bad_data;
 mod invariance;
 mod isolation;
+mod kernels;
 mod limits;
 mod magnitudes;
 mod parameters;

@@ -65,16 +65,23 @@ pub fn mirror_lower(matrix: &mut [f64], order: usize) {
 /// Overwrites the lower triangle of A with L, where A = LLᵀ, and returns the number of pivots replaced.
 /// The upper triangle is not read, and may be overwritten.
 #[inline(never)]
-pub fn cholesky(a: MatMut<'_>, guard: PivotGuard, threads: Threads) -> Result<usize, Breakdown> {
+pub fn cholesky(mut a: MatMut<'_>, guard: PivotGuard, threads: Threads) -> Result<usize, Breakdown> {
     let n = a.nrows();
+    if guard.threshold > 0.0 && guard.replacement > 0.0 {
+        // faer's LLᵀ divides a column by the root of a replaced pivot, but leaves the old pivot over that root on the
+        // diagonal. Its LDLᵀ stores the new pivot.
+        let replaced = ldlt(a.as_mut(), &vec![1; n], guard, threads)?;
+        for j in 0..n {
+            let root = a[(j, j)].sqrt();
+            a[(j, j)] = root;
+            (j + 1..n).for_each(|i| a[(i, j)] *= root);
+        }
+        return Ok(replaced);
+    }
     let par = threads.faer(volume(n, n, n) / 6.0);
     let mut buffer = MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(n, par, Default::default()));
-    let guard = llt::factor::LltRegularization {
-        dynamic_regularization_delta: guard.replacement,
-        dynamic_regularization_epsilon: guard.threshold,
-    };
-    llt::factor::cholesky_in_place(a, guard, par, MemStack::new(&mut buffer), Default::default())
-        .map(|info| info.dynamic_regularization_count)
+    llt::factor::cholesky_in_place(a, Default::default(), par, MemStack::new(&mut buffer), Default::default())
+        .map(|_| 0)
         .map_err(|_| Breakdown)
 }
 
