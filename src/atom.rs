@@ -26,7 +26,10 @@
 //! # Ok::<(), Error>(())
 //! ```
 
-pub use fenchel_core::atoms::{Atom, Interval, Perspective, Scalar, Set, Vector, sets};
+pub use fenchel_core::atoms::abilities::{
+    Abilities, Conjugate, Cost, DualSet, Interior, ProxCost, Quadratic, RankOne, Singularity, Symmetry,
+};
+pub use fenchel_core::atoms::{Atom, Interval, Perspective, Scalar, Set, Spectrum, Vector, sets};
 pub use fenchel_core::function::{Cone, Epigraph, Form, Hessian, Properties, Slot};
 
 use crate::{Error, Method, Options, oracle::with_distance, solve::solve};
@@ -44,8 +47,8 @@ const PROGRAM_ACCURACY: f64 = 5e-3;
 /// Runs on an atom the identities that every built-in atom meets, at random points of this length.
 ///
 /// They are Moreau's decomposition, Fenchel–Young, the subgradient inequality, firm nonexpansiveness, the domain and
-/// the slopes at infinity, the declared [`Properties`], derivatives against differences, self-concordance, and that the
-/// barrier method finds the same prox from the [`Epigraph`]. A [`Scalar`] has the width 1.
+/// the slopes at infinity, the declared [`Properties`] and [`Abilities`], derivatives against differences,
+/// self-concordance, and that the barrier method finds the same prox from the [`Epigraph`]. A [`Scalar`] has the width 1.
 ///
 /// # Errors
 /// [`Error::InvalidData`], with the first identity that fails and the point at which it does.

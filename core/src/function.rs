@@ -4,14 +4,33 @@
 //! end to end, and takes one slice with an entry for each block; the width of a block is the ratio of the two
 //! lengths. A matrix is one block, by columns, and a symmetric one is stored whole.
 
+use crate::atoms::abilities::{Abilities, Conjugate};
+pub(crate) use crate::atoms::catalogue::Kind;
 use crate::opaque::Opaque;
 use crate::operator::Operator;
 use std::sync::Arc;
 
 /// A convex function with its oracles.
 pub trait Function: Send + Sync {
-    /// Which function this is, for the methods that have a special way with it.
+    /// Which function this is. Only this crate can ask: a solver asks for [`Function::abilities`].
+    #[doc(hidden)]
+    #[allow(private_interfaces)]
     fn kind(&self) -> Kind;
+
+    /// A value that equal functions share. A user's atom and a black box have none.
+    fn identity(&self) -> Option<Identity> {
+        Some(self.kind()).filter(|kind| !matches!(kind, Kind::Custom | Kind::Opaque)).map(Identity)
+    }
+
+    /// Its structure on blocks of this width.
+    fn abilities(&self, _width: usize) -> Abilities {
+        Abilities::default()
+    }
+
+    /// Its conjugate as a smooth function, if it is entrywise and has one.
+    fn smooth_conjugate(&self) -> Option<Conjugate> {
+        None
+    }
 
     /// What holds of it on blocks of this width.
     fn properties(&self, width: usize) -> Properties;
@@ -60,76 +79,9 @@ pub trait Function: Send + Sync {
     }
 }
 
-/// The built-in functions. Entrywise ones have width 1.
+/// What tells one built-in function from another, and nothing else.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Kind {
-    /// |z|.
-    Abs,
-    /// max(z, 0).
-    Pos,
-    /// z².
-    Square,
-    /// z² where |z| ≤ M, and 2M|z| − M² elsewhere.
-    Huber(f64),
-    /// eᶻ.
-    Exp,
-    /// −ln z.
-    NegLog,
-    /// z ln z.
-    NegEntropy,
-    /// ln(1 + eᶻ).
-    Logistic,
-    /// z eᶻ on z ≥ 0.
-    Xexp,
-    /// zᵖ on z ≥ 0 for p > 1, zᵖ on z > 0 for p < 0, and −zᵖ on z ≥ 0 for 0 < p < 1.
-    Power(f64),
-    /// |z|ᵖ on the whole line, for p > 1.
-    AbsPower(f64),
-    /// x ln(x/y), on blocks (x, y).
-    RelativeEntropy,
-    /// The largest entry.
-    Max,
-    /// ‖z‖₂.
-    Norm2,
-    /// ‖z‖∞.
-    NormInf,
-    /// ‖z‖ₚ, for 1 < p < ∞.
-    Norm(f64),
-    /// ln Σ exp zᵢ.
-    LogSumExp,
-    /// ‖x‖²/y, on blocks (x, y).
-    QuadOverLin,
-    /// zᵀPz, for a symmetric positive semidefinite P, stored whole: sparse, or as one dense block with unit factors.
-    QuadForm(Arc<Operator>),
-    /// −(Π zᵢ)^(1/n).
-    NegGeoMean,
-    /// −n / Σ (1/zᵢ).
-    NegHarmonicMean,
-    /// The sum of the k largest entries, for a real k with 0 < k ≤ n.
-    SumLargest(f64),
-    /// The largest eigenvalue.
-    LambdaMax,
-    /// The sum of the k largest eigenvalues.
-    LambdaSumLargest(f64),
-    /// −ln det Z.
-    NegLogDet,
-    /// tr Z⁻¹.
-    TraceInverse,
-    /// tr XᵀP⁻¹X, on blocks (X, P), where P has this order.
-    MatrixFrac(usize),
-    /// The largest singular value of a matrix with this many rows.
-    SigmaMax(usize),
-    /// The sum of the singular values of a matrix with this many rows.
-    NuclearNorm(usize),
-    /// −ln(t² − ‖x‖²), on blocks (x, t).
-    LorentzBarrier,
-    /// −ln(ln t − x) − ln t, on blocks (x, t).
-    ExpBarrier,
-    /// A user's own atom.
-    Custom,
-    /// A black box. It has only values and subgradients, each of which is dear.
-    Opaque,
-}
+pub struct Identity(Kind);
 
 /// Facts about a function on one block. Norms are Euclidean.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -6,7 +6,6 @@ use crate::{Error, Method, Options};
 use fenchel_core::atoms;
 use fenchel_core::certificate::Candidate;
 use fenchel_core::composite::{Composite, Target, Term};
-use fenchel_core::function::Kind;
 use fenchel_core::operator::{Affine, Csr};
 use fenchel_core::options::DEFAULT_TOLERANCE;
 use fenchel_core::site::Site;
@@ -26,7 +25,7 @@ pub(crate) fn with_distance<'a>(problem: &Composite<'a>, v: &[f64], t: f64) -> C
     let (operator, offset) = (Csr::selection(0..v.len(), problem.columns()).into(), v.iter().map(|v| -v).collect());
     let (argument, weights, mut problem) =
         (Arc::new(Affine { operator, offset }), vec![0.5 / t; v.len()], problem.clone());
-    let square = atoms::function(&Kind::Square).filter(|_| !v.is_empty());
+    let square = (!v.is_empty()).then(atoms::catalogue::square);
     let (target, site) = (Target::Objective, Site::INTERNAL);
     problem.terms.extend(square.map(|function| Term { function, argument, weights, target, site }));
     problem

@@ -1,60 +1,29 @@
-//! The identity suite on every built-in atom and set. An atom is tested by being listed.
+//! The identity suite on every built-in atom and set. An atom is tested by its row in the catalogue.
 
 use crate::support::{Random, assert_close};
 use fenchel::atom::{Perspective, check, check_function, sets::*};
-use fenchel_core::atoms::{self, numerics, project_on_epigraph};
-use fenchel_core::function::Kind::{self, *};
-use fenchel_core::operator::{Csr, DenseBlock, Operator};
+use fenchel_core::atoms::catalogue::{self, Example, examples};
+use fenchel_core::atoms::{numerics, project_on_epigraph};
+use fenchel_core::function::Function;
 use std::sync::Arc;
 
 const SEEDS: u64 = 3;
 
-fn check_all(kinds: impl IntoIterator<Item = (Kind, usize)>) {
+fn named(name: &str) -> Arc<dyn Function> {
+    examples().into_iter().find(|example| example.name == name).unwrap().function
+}
+
+#[test]
+fn every_atom_in_the_catalogue() {
     let mut failures = Vec::new();
-    for (kind, width) in kinds {
-        let function = atoms::function(&kind).unwrap();
-        let failure = (0..SEEDS).find_map(|seed| check_function(function.clone(), width, seed).err());
-        failures.extend(failure.map(|error| format!("{:.40} of width {width}: {error}", format!("{kind:?}"))));
+    for Example { name, function, widths, .. } in examples() {
+        assert!(!widths.is_empty(), "{name:.40} accepts no width in its row");
+        for width in widths {
+            let failure = (0..SEEDS).find_map(|seed| check_function(function.clone(), width, seed).err());
+            failures.extend(failure.map(|error| format!("{name:.40} of width {width}: {error}")));
+        }
     }
     assert!(failures.is_empty(), "{}", failures.join("\n"));
-}
-
-#[test]
-fn entrywise_atoms() {
-    let plain = [Abs, Pos, Square, Huber(0.7), Exp, NegLog, NegEntropy, Logistic, Xexp];
-    let powers = [-3.0, -1.0, -0.3, 0.1, 0.5, 0.9, 1.1, 1.5, 2.0, 3.0, 4.0, 7.5].map(Power);
-    let kinds = plain.into_iter().chain(powers).chain([1.2, 1.5, 2.0, 4.0, 6.0].map(AbsPower));
-    check_all(kinds.map(|kind| (kind, 1)));
-}
-
-#[test]
-fn atoms_of_a_vector() {
-    for width in [1, 2, 5, 27] {
-        let kinds = [Max, Norm2, NormInf, Norm(1.3), Norm(3.0), LogSumExp, NegGeoMean, NegHarmonicMean];
-        check_all(kinds.map(|kind| (kind, width)));
-        check_all([QuadOverLin, LorentzBarrier, SumLargest(2.0), SumLargest(1.5)].map(|kind| (kind, width + 1)));
-    }
-    check_all([(RelativeEntropy, 2), (ExpBarrier, 2)]);
-}
-
-#[test]
-fn singular_quadratic_forms() {
-    let root = Random::new(1).matrix(5, 3);
-    let entries = Arc::new((&root * root.transpose()).as_slice().to_vec());
-    let block = DenseBlock { rows: 0..5, columns: 0..5, entries, row_scale: vec![1.0; 5] };
-    let path = (0..99).flat_map(|i| [(i, i, 1.0), (i + 1, i + 1, 1.0), (i, i + 1, -1.0), (i + 1, i, -1.0)]).collect();
-    let operators =
-        [Operator { sparse: Csr::zero(5, 5), dense: vec![block] }, Csr::from_triplets(100, 100, path).into()];
-    check_all(operators.map(|operator| (operator.rows(), operator)).map(|(n, matrix)| (QuadForm(Arc::new(matrix)), n)));
-}
-
-#[test]
-fn atoms_of_a_matrix() {
-    for n in [1, 2, 4] {
-        check_all([LambdaMax, NegLogDet, TraceInverse].map(|kind| (kind, n * n)));
-        check_all([SigmaMax(n), NuclearNorm(n)].map(|kind| (kind, 3 * n)));
-    }
-    check_all([(LambdaSumLargest(2.5), 16), (MatrixFrac(3), 12), (MatrixFrac(2), 10)]);
 }
 
 #[test]
@@ -81,8 +50,8 @@ fn sets() {
 #[test]
 fn projections_on_epigraphs_and_sublevel_sets() {
     let mut random = Random::new(3);
-    for (kind, blocks) in [(Abs, 4), (Exp, 4), (NegLog, 4), (Norm2, 2), (LogSumExp, 1), (LambdaMax, 1)] {
-        let (function, weights) = (atoms::function(&kind).unwrap(), random.between(blocks, 0.5, 2.0));
+    for (kind, blocks) in [("Abs", 4), ("Exp", 4), ("NegLog", 4), ("Norm2", 2), ("LogSumExp", 1), ("LambdaMax", 1)] {
+        let (function, weights) = (named(kind), random.between(blocks, 0.5, 2.0));
         for mobility in [0.0, 1.0] {
             let mut project = || {
                 let (given, mut values) = (random.vector(4) * 3.0, weights.clone());
@@ -105,7 +74,7 @@ fn projections_on_epigraphs_and_sublevel_sets() {
 fn the_prox_of_a_power_has_full_relative_precision() {
     let mut random = Random::new(5);
     for p in [-20.0, -1.0, -0.05, 0.02, 0.5, 0.95, 1.05, 1.5, 2.5, 3.0, 30.0] {
-        let function = atoms::function(&Power(p)).unwrap();
+        let function = catalogue::power(p);
         for _ in 0..2000 {
             let mut size = || 10f64.powf(12.0 * random.uniform() - 6.0);
             let (z, step) = (size() - if p < 1.0 { size() } else { 0.0 }, size());

@@ -1,14 +1,12 @@
 //! The tables of docs/atoms.md against the code.
 
-use fenchel_core::atoms::{catalogue, function};
-use fenchel_core::function::{Cone, Kind, Kind::*};
-use fenchel_core::operator::Csr;
+use fenchel_core::atoms::Spectrum;
+use fenchel_core::atoms::catalogue::{Example, examples};
+use fenchel_core::function::Cone;
 use fenchel_rules::{Atom, Monotonicity, Signature};
-use std::sync::Arc;
 
-/// The rows and columns of the matrices on which a formula for ν is tried.
+/// The rows of the matrices on which a formula for ν is tried.
 const M: usize = 3;
-const SIZES: [usize; 2] = [4, 8];
 
 /// The rows of the table with this first heading, as cells.
 fn table(heading: &str) -> Vec<Vec<String>> {
@@ -55,22 +53,6 @@ fn the_table_of_atoms_follows_the_rules() {
     assert_eq!(powers, [-2.0, 0.5, 4.0, 3.0].map(|p| rules(Signature::of_power(p))));
 }
 
-/// Every function, in the table's order, with its width at the size n.
-fn functions(n: usize) -> Vec<(Kind, usize)> {
-    let entrywise = [Abs, Pos, Square, Huber(1.0), Exp, NegLog, NegEntropy, Logistic, Xexp];
-    let powers = [Power(-2.0), Power(0.3), Power(3.0), AbsPower(3.0)];
-    let mut all: Vec<_> =
-        entrywise.into_iter().chain(powers).map(|kind| (kind, 1)).chain([(RelativeEntropy, 2)]).collect();
-    let form = QuadForm(Arc::new(Csr::selection(0..n, n).into()));
-    let vector =
-        [Max, Norm2, NormInf, Norm(3.0), LogSumExp, QuadOverLin, form, NegGeoMean, NegHarmonicMean, SumLargest(2.0)];
-    all.extend(vector.map(|kind| (kind, n)));
-    all.extend([LambdaMax, LambdaSumLargest(2.0), NegLogDet, TraceInverse].map(|kind| (kind, n * n)));
-    all.extend([(MatrixFrac(M), M * (n + M)), (SigmaMax(M), M * n), (NuclearNorm(M), M * n)]);
-    all.extend([(LorentzBarrier, n), (ExpBarrier, 2)]);
-    all
-}
-
 #[test]
 fn the_table_of_functions_follows_their_code() {
     let degree = |(cone, forms): &(Cone, Vec<_>)| match *cone {
@@ -80,24 +62,30 @@ fn the_table_of_functions_follows_their_code() {
         Cone::Exponential | Cone::Power(_) => 3,
         Cone::Semidefinite(order) => order,
     };
-    let rows = table("g");
-    for n in SIZES {
-        assert_eq!(rows.len(), functions(n).len());
-        for (row, (kind, width)) in rows.iter().zip(functions(n)) {
-            let (entry, g) = (catalogue::entry(&kind), function(&kind).unwrap());
-            assert_eq!(row[..5], [entry.formula, entry.domain, entry.dual_set, entry.conjugate, entry.prox]);
-            let (properties, nu) =
-                (g.properties(width), g.epigraph(width).unwrap().cones.iter().map(degree).sum::<usize>());
-            assert_eq!(
-                [evaluate(&row[5], n), evaluate(&row[6], n)],
-                [Some(nu as f64), properties.barrier_parameter],
-                "{row:?}"
-            );
-            assert_eq!(
-                (entry.domain == "all", entry.conjugate == "0"),
-                (properties.finite, properties.homogeneous),
-                "{row:?}"
-            );
-        }
+    let (rows, examples) = (table("g"), examples());
+    let functions: Vec<_> =
+        examples.chunk_by(|a, b| a.entry.formula == b.entry.formula).flat_map(<[_]>::last).collect();
+    assert_eq!(rows.len(), functions.len());
+    for (row, Example { name, entry, function: g, widths }) in rows.iter().zip(functions) {
+        assert_eq!(row[..5], [entry.formula, entry.domain, entry.dual_set, entry.conjugate, entry.prox]);
+        let width = *widths.last().unwrap();
+        let n = match g.abilities(width).spectrum {
+            Some(Spectrum::SingularValues(rows)) => width / rows,
+            Some(_) => width.isqrt(),
+            None if name.starts_with("MatrixFrac") => width / M - M,
+            None => width,
+        };
+        let (properties, nu) =
+            (g.properties(width), g.epigraph(width).unwrap().cones.iter().map(degree).sum::<usize>());
+        assert_eq!(
+            [evaluate(&row[5], n), evaluate(&row[6], n)],
+            [Some(nu as f64), properties.barrier_parameter],
+            "{row:?}"
+        );
+        assert_eq!(
+            (entry.domain == "all", entry.conjugate == "0"),
+            (properties.finite, properties.homogeneous),
+            "{row:?}"
+        );
     }
 }

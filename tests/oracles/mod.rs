@@ -1,5 +1,6 @@
 //! Atoms, and the functions that `oracle!` builds from them.
 
+mod abilities;
 mod atoms;
 mod calculus;
 mod concordance;

@@ -1,8 +1,13 @@
-//! Each built-in function in words, for an oracle's description and for the manual.
+//! The one table of the built-in functions. A row makes a function's `Kind`, and runs the identity suite on it.
 
-use crate::function::Kind;
+use super::spectral::{Lifted, Spectral};
+use super::{Blockwise, Entrywise, Scalar, Vector, blockwise::*, entrywise::*, matrix::*};
+use crate::function::Function;
+use crate::operator::Operator;
+pub(super) use fenchel_rules::Sign;
+use std::sync::Arc;
 
-/// A function g(z) = max { ⟨z, u⟩ − φ(u) : u in the dual set }, where φ is its conjugate.
+/// A function g(z) = max { ⟨z, u⟩ − φ(u) : u in the dual set } in words, where φ is its conjugate.
 #[derive(Clone, Copy, Debug)]
 pub struct Entry {
     /// g(z).
@@ -15,53 +20,162 @@ pub struct Entry {
     pub conjugate: &'static str,
     /// How its prox is found.
     pub prox: &'static str,
+    /// The sign that it has whatever its argument.
+    pub sign: Sign,
 }
 
-/// The entry for this kind.
-pub fn entry(kind: &Kind) -> Entry {
-    const ROOT: &str = "one scalar equation";
-    const NESTED: &str = "nested scalar equations";
-    const EIGEN: &str = "one eigendecomposition";
-    const SVD: &str = "one SVD";
-    const SIMPLEX: &str = "u ≥ 0, Σ uᵢ = 1";
-    let [formula, domain, dual_set, conjugate, prox] = match *kind {
-        Kind::Abs => ["|z|", "all", "|u| ≤ 1", "0", "soft threshold"],
-        Kind::Pos => ["max(z, 0)", "all", "0 ≤ u ≤ 1", "0", "one-sided threshold"],
-        Kind::Square => ["z²", "all", "all", "u²/4", "z/(1 + 2t)"],
-        Kind::Huber(_) => ["z² up to |z| = M, then 2M|z| − M²", "all", "|u| ≤ 2M", "u²/4", "formula"],
-        Kind::Exp => ["eᶻ", "all", "u ≥ 0", "u ln u − u", "Wright's ω"],
-        Kind::NegLog => ["−ln z", "z > 0", "u < 0", "−1 − ln(−u)", "(z + √(z² + 4t))/2"],
-        Kind::NegEntropy => ["z ln z", "z ≥ 0", "all", "exp(u − 1)", "Wright's ω"],
-        Kind::Logistic => ["ln(1 + eᶻ)", "all", "0 ≤ u ≤ 1", "u ln u + (1 − u) ln(1 − u)", ROOT],
-        Kind::Xexp => ["zeᶻ", "z ≥ 0", "all", "y²eʸ where (1 + y)eʸ = max(u, 1)", ROOT],
-        Kind::Power(..0.0) => ["zᵖ, p < 0", "z > 0", "u ≤ 0", "(p − 1)(u/p)^q", ROOT],
-        Kind::Power(..1.0) => ["−zᵖ, 0 < p < 1", "z ≥ 0", "u < 0", "(1 − p)(−u/p)^q", ROOT],
-        Kind::Power(_) => ["zᵖ, p > 1", "z ≥ 0", "all", "(p − 1)(max(u, 0)/p)^q", ROOT],
-        Kind::AbsPower(_) => ["|z|ᵖ, p > 1", "all", "all", "(p − 1)|u/p|^q", ROOT],
-        Kind::RelativeEntropy => ["x ln(x/y)", "x ≥ 0, y > 0, or both 0", "v ≤ −exp(u − 1)", "0", ROOT],
-        Kind::Max => ["max zᵢ", "all", SIMPLEX, "0", "water filling"],
-        Kind::Norm2 => ["‖z‖₂", "all", "‖u‖₂ ≤ 1", "0", "shortening"],
-        Kind::NormInf => ["‖z‖∞", "all", "‖u‖₁ ≤ 1", "0", "water filling"],
-        Kind::Norm(_) => ["‖z‖ₚ", "all", "‖u‖_q ≤ 1", "0", NESTED],
-        Kind::LogSumExp => ["ln Σ exp zᵢ", "all", SIMPLEX, "Σ uᵢ ln uᵢ", ROOT],
-        Kind::QuadOverLin => ["‖x‖²/y", "y > 0, or both 0", "v ≤ −‖u‖²/4", "0", ROOT],
-        Kind::QuadForm(_) => ["zᵀPz", "all", "the range of P", "uᵀP⁺u/4", "one Cholesky factorisation"],
-        Kind::NegGeoMean => ["−(Π zᵢ)^(1/n)", "z ≥ 0", "u < 0, Π(−nuᵢ) ≥ 1", "0", ROOT],
-        Kind::NegHarmonicMean => ["−n / Σ (1/zᵢ)", "z ≥ 0", "u ≤ 0, Σ √(−uᵢ) ≥ √n", "0", NESTED],
-        Kind::SumLargest(_) => ["the sum of the k largest zᵢ", "all", "0 ≤ u ≤ 1, Σ uᵢ = k", "0", ROOT],
-        Kind::LambdaMax => ["λmax(Z)", "all", "U ⪰ 0, tr U = 1", "0", EIGEN],
-        Kind::LambdaSumLargest(_) => ["the sum of the k largest λᵢ(Z)", "all", "0 ⪯ U ⪯ I, tr U = k", "0", EIGEN],
-        Kind::NegLogDet => ["−ln det Z", "Z ≻ 0", "U ≺ 0", "−n − ln det(−U)", EIGEN],
-        Kind::TraceInverse => ["tr Z⁻¹", "Z ≻ 0", "U ⪯ 0", "−2 tr √(−U)", EIGEN],
-        Kind::MatrixFrac(_) => ["tr XᵀP⁻¹X", "P ⪰ 0, X in its range", "V ⪯ −UUᵀ/4", "0", "semismooth Newton"],
-        Kind::SigmaMax(_) => ["σmax(Z)", "all", "Σ σᵢ(U) ≤ 1", "0", SVD],
-        Kind::NuclearNorm(_) => ["Σ σᵢ(Z)", "all", "σmax(U) ≤ 1", "0", SVD],
-        Kind::LorentzBarrier => ["−ln(y² − ‖x‖²)", "‖x‖ < y", "‖u‖ < −v", "−2 − ln((v² − ‖u‖²)/4)", "formula"],
-        Kind::ExpBarrier => {
-            ["−ln(ln y − x) − ln y", "eˣ < y", "u > 0, v < 0", "(u + 1) ln((u + 1)/(−v)) − ln u − u − 2", ROOT]
+impl Entry {
+    pub(super) fn new(sign: Sign, [formula, domain, dual_set, conjugate, prox]: [&'static str; 5]) -> Self {
+        Self { formula, domain, dual_set, conjugate, prox, sign }
+    }
+}
+
+/// A built-in function, which describes itself in its own file.
+pub(super) trait Listed {
+    fn entry(&self) -> Entry;
+}
+
+/// Implements [`Listed`] from the arguments of [`Entry::new`].
+macro_rules! listed {
+    ($atom:ty, $sign:ident, $words:expr) => {
+        impl Listed for $atom {
+            fn entry(&self) -> Entry {
+                Entry::new(Sign::$sign, $words)
+            }
         }
-        Kind::Custom => ["g(z)", "its own", "the domain of g*", "g*(u)", "its own"],
-        Kind::Opaque => ["g(z)", "all", "unknown", "unknown", "none"],
     };
-    Entry { formula, domain, dual_set, conjugate, prox }
+}
+pub(super) use listed;
+
+/// A built-in function with a choice of its parameter, for the identity suite and the manual.
+pub struct Example {
+    /// Its name and its parameter.
+    pub name: String,
+    /// Its description.
+    pub entry: Entry,
+    /// The function.
+    pub function: Arc<dyn Function>,
+    /// The widths in its row that it accepts.
+    pub widths: Vec<usize>,
+}
+
+/// A row is `Kind(parameter = examples) => adapter(atom), widths`. The manual is checked on the last example and width.
+macro_rules! table {
+    ($($kind:ident $(($parameter:ident: $type:ty = $examples:expr))? => $adapter:ident($atom:expr), $widths:expr;)+) => {
+        /// Which function this is. The atom of the same name describes each built-in one.
+        #[derive(Clone, Debug, PartialEq)]
+        pub(crate) enum Kind {
+            $($kind $(($type))?,)+
+            /// A user's own atom.
+            Custom,
+            /// A black box. It has only values and subgradients, each of which is dear.
+            Opaque,
+        }
+
+        /// The built-in function of this kind. There is none for [`Kind::Custom`] and [`Kind::Opaque`].
+        pub(crate) fn function(kind: &Kind) -> Option<Arc<dyn Function>> {
+            match kind.clone() {
+                $(Kind::$kind $(($parameter))? => Some($adapter($atom, kind.clone())),)+
+                Kind::Custom | Kind::Opaque => None,
+            }
+        }
+
+        /// The entry for this kind.
+        pub(crate) fn entry(kind: &Kind) -> Entry {
+            match kind.clone() {
+                $(Kind::$kind $(($parameter))? => $atom.entry(),)+
+                Kind::Custom => Entry::new(Sign::Unknown, ["g(z)", "its own", "the domain of g*", "g*(u)", "its own"]),
+                Kind::Opaque => Entry::new(Sign::Unknown, ["g(z)", "all", "unknown", "unknown", "none"]),
+            }
+        }
+
+        /// Every example of every row, in order.
+        pub fn examples() -> Vec<Example> {
+            let mut all = Vec::new();
+            $($(for $parameter in $examples)? {
+                all.extend(example(&Kind::$kind $(($parameter))?, &$widths));
+            })+
+            all
+        }
+    };
+}
+
+const VECTORS: [usize; 5] = [1, 2, 5, 27, 8];
+const LONGER: [usize; 4] = [2, 3, 6, 28];
+
+table! {
+    Abs => scalar(Abs), [1];
+    Pos => scalar(Pos), [1];
+    Square => scalar(Square), [1];
+    Huber(m: f64 = [0.7]) => scalar(Huber(m)), [1];
+    Exp => scalar(Exp), [1];
+    NegLog => scalar(NegLog), [1];
+    NegEntropy => scalar(NegEntropy), [1];
+    Logistic => scalar(Logistic), [1];
+    Xexp => scalar(Xexp(1.0)), [1];
+    Power(p: f64 = [-3.0, -1.0, -0.3, 0.1, 0.5, 0.9, 1.1, 1.5, 2.0, 3.0, 4.0, 7.5]) => scalar(Power(p)), [1];
+    AbsPower(p: f64 = [1.2, 1.5, 2.0, 4.0, 6.0]) => scalar(AbsPower(p)), [1];
+    RelativeEntropy => vector(RelativeEntropy), [2];
+    Max => vector(Max), VECTORS;
+    Norm2 => vector(Norm2), VECTORS;
+    NormInf => vector(NormInf), VECTORS;
+    Norm(p: f64 = [1.3, 3.0]) => vector(Norm(p)), VECTORS;
+    LogSumExp => vector(LogSumExp), VECTORS;
+    QuadOverLin => vector(QuadOverLin), LONGER;
+    QuadForm(p: Arc<Operator> = QuadForm::examples()) => vector(QuadForm::new(p)), [5, 100];
+    NegGeoMean => vector(NegGeoMean), VECTORS;
+    NegHarmonicMean => vector(NegHarmonicMean), VECTORS;
+    SumLargest(k: f64 = [1.5, 2.0]) => vector(SumLargest(k)), LONGER;
+    LambdaMax => spectral(LambdaMax), [1, 4, 16];
+    LambdaSumLargest(k: f64 = [2.5]) => spectral(LambdaSumLargest(k)), [16];
+    NegLogDet => spectral(NegLogDet), [1, 4, 16];
+    TraceInverse => spectral(TraceInverse), [1, 4, 16];
+    MatrixFrac(order: usize = [2, 3]) => vector(MatrixFrac(order)), [10, 12];
+    SigmaMax(rows: usize = [1, 2, 4, 3]) => spectral(SigmaMax(rows)), [3, 6, 12];
+    NuclearNorm(rows: usize = [1, 2, 4, 3]) => spectral(NuclearNorm(rows)), [3, 6, 12];
+    LorentzBarrier => vector(LorentzBarrier), LONGER;
+    ExpBarrier => vector(ExpBarrier), [2];
+}
+
+fn scalar(atom: impl Scalar + 'static, kind: Kind) -> Arc<dyn Function> {
+    Arc::new(Entrywise::new(Box::new(atom), kind))
+}
+
+fn vector(atom: impl Vector + 'static, kind: Kind) -> Arc<dyn Function> {
+    Arc::new(Blockwise::new(Box::new(atom), kind))
+}
+
+fn spectral(atom: impl Spectral + 'static, kind: Kind) -> Arc<dyn Function> {
+    vector(Lifted(atom), kind)
+}
+
+fn example(kind: &Kind, widths: &[usize]) -> Option<Example> {
+    let function = function(kind)?;
+    let widths = widths.iter().copied().filter(|&width| function.accepts(width)).collect();
+    Some(Example { name: format!("{kind:?}"), entry: entry(kind), function, widths })
+}
+
+/// z².
+pub fn square() -> Arc<dyn Function> {
+    scalar(Square, Kind::Square)
+}
+
+/// zᵖ on z ≥ 0, negated for 0 < p < 1.
+pub fn power(p: f64) -> Arc<dyn Function> {
+    scalar(Power(p), Kind::Power(p))
+}
+
+/// −ln z, the barrier of z ≥ 0.
+pub fn linear_barrier() -> Arc<dyn Function> {
+    scalar(NegLog, Kind::NegLog)
+}
+
+/// −ln(t² − ‖x‖²) on blocks (x, t), the barrier of the second-order cone.
+pub fn second_order_barrier() -> Arc<dyn Function> {
+    vector(LorentzBarrier, Kind::LorentzBarrier)
+}
+
+/// −ln det Z, the barrier of the semidefinite cone.
+pub fn semidefinite_barrier() -> Arc<dyn Function> {
+    spectral(NegLogDet, Kind::NegLogDet)
 }

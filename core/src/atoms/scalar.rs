@@ -1,10 +1,11 @@
 //! Convex functions of one number, and the loops that apply them to every entry of a vector.
 
+use super::abilities::{Abilities, Conjugate, DualSet, Quadratic};
 use super::numerics::{bisect, in_pieces, map, map_into, sum};
 use super::vector::Vector;
 use crate::function::{Epigraph, Function, Hessian, Kind, Properties};
 use fenchel_linalg::vector::vectorised;
-use std::ops::Deref;
+use std::{ops::Deref, sync::OnceLock};
 
 /// A closed interval, as its two ends. Either may be infinite.
 pub type Interval = (f64, f64);
@@ -93,6 +94,15 @@ pub trait Scalar: Send + Sync {
     fn epigraph(&self) -> Option<Epigraph> {
         None
     }
+
+    /// Declares structure that lets a solver take a fast path. That g is z², is linear on each side of zero, or is
+    /// coercive is found from the other methods.
+    fn declare(&self, _abilities: &mut Abilities) {}
+
+    /// g* as a function with a second derivative, which lets Newton's method work on the dual problem.
+    fn smooth_conjugate(&self) -> Option<Conjugate> {
+        None
+    }
 }
 
 #[inline(always)]
@@ -135,10 +145,41 @@ fn properties(atom: &impl Scalar) -> Properties {
     }
 }
 
+/// What the atom declares, and what its other methods prove.
+fn abilities(atom: &impl Scalar, kind: &Kind) -> Abilities {
+    let (mut abilities, properties, (left, right)) = (Abilities::default(), properties(atom), atom.slopes());
+    atom.declare(&mut abilities);
+    if properties.finite {
+        // A slope only rises, so one that is at its limit next to zero stays there.
+        let is_hinge = properties.lipschitz.is_some()
+            && left < right
+            && [-f64::MIN_POSITIVE, f64::MIN_POSITIVE].map(|z| atom.derivative(z)) == [left, right];
+        if is_hinge && atom.value(0.0) == 0.0 {
+            abilities.dual_set = Some(DualSet::Interval(left, right));
+        }
+        let curvatures = (properties.strong_convexity, properties.gradient_lipschitz);
+        if curvatures == (2.0, Some(2.0)) && (atom.value(0.0), atom.derivative(0.0)) == (0.0, 0.0) {
+            abilities.quadratic = Some(Quadratic::Square);
+        }
+        abilities.coercive |= left < 0.0 && 0.0 < right;
+    }
+    if let Some(epigraph) = (*kind == Kind::Custom).then(|| atom.epigraph()).flatten() {
+        abilities.read(&epigraph, 1);
+    }
+    abilities.completed(&properties)
+}
+
 /// A scalar atom on blocks of width 1.
 pub(super) struct Entrywise<P> {
-    pub atom: P,
-    pub kind: Kind,
+    atom: P,
+    kind: Kind,
+    abilities: OnceLock<Abilities>,
+}
+
+impl<P> Entrywise<P> {
+    pub fn new(atom: P, kind: Kind) -> Self {
+        Self { atom, kind, abilities: OnceLock::new() }
+    }
 }
 
 /// outᵢ ← f(outᵢ, aᵢ, bᵢ), vectorised and shared between threads.
@@ -157,12 +198,25 @@ pub(super) fn update(out: &mut [f64], a: &[f64], b: &[f64], cost: f64, f: impl F
 }
 
 impl<S: Scalar, P: Deref<Target = S> + Send + Sync> Function for Entrywise<P> {
+    #[allow(private_interfaces)]
     fn kind(&self) -> Kind {
         self.kind.clone()
     }
 
     fn properties(&self, _width: usize) -> Properties {
         properties(&*self.atom)
+    }
+
+    fn abilities(&self, _width: usize) -> Abilities {
+        self.abilities.get_or_init(|| abilities(&*self.atom, &self.kind)).clone()
+    }
+
+    fn smooth_conjugate(&self) -> Option<Conjugate> {
+        if self.abilities(1).is_square() {
+            Conjugate::built_in(Kind::Square, 0.25, 1.0)
+        } else {
+            self.atom.smooth_conjugate()
+        }
     }
 
     fn values(&self, z: &[f64], values: &mut [f64]) {

@@ -1,5 +1,6 @@
 //! Closed convex sets as atoms: a set stands for its indicator, which is 0 on it and +∞ off it.
 
+use super::abilities::Abilities;
 use super::numerics::{copy_of, indicator};
 use super::vector::Vector;
 use crate::function::{Epigraph, Properties};
@@ -32,6 +33,9 @@ pub trait Set: Send + Sync {
     fn constraints(&self, _width: usize) -> Option<Epigraph> {
         None
     }
+
+    /// Declares structure of its indicator, such as a symmetry.
+    fn declare(&self, _width: usize, _abilities: &mut Abilities) {}
 
     /// Whether z is in the set, up to rounding.
     fn contains(&self, z: &[f64]) -> bool {
@@ -78,5 +82,9 @@ impl<P: Deref<Target: Set> + Send + Sync> Vector for Indicator<P> {
 
     fn epigraph(&self, width: usize) -> Option<Epigraph> {
         self.0.constraints(width)
+    }
+
+    fn declare(&self, width: usize, abilities: &mut Abilities) {
+        self.0.declare(width, abilities);
     }
 }

@@ -3,6 +3,7 @@
 //! If f ignores the order of the entries (and their signs, for singular values), then each oracle of g is that of f,
 //! applied to the spectrum and leaving the vectors alone. A function of eigenvalues sees only the symmetric part.
 
+use super::abilities::Abilities;
 use super::numerics::{copy_of, scratch, with_copy};
 use super::vector::Vector;
 use crate::function::{Epigraph, Hessian, Properties};
@@ -13,8 +14,9 @@ use fenchel_linalg::{Threads, spectrum, vector, view, view_mut};
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
 /// Which spectrum of a matrix a function reads.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Spectrum {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Spectrum {
     /// The eigenvalues of its symmetric part.
     Eigenvalues,
     /// The singular values of a matrix with this many rows.
@@ -59,7 +61,7 @@ pub(super) fn compose(out: &mut [f64], u: &mut [f64], values: &[f64], v: &mut [f
 
 impl Spectrum {
     /// The rows and columns of a matrix with this many entries.
-    pub fn shape(self, width: usize) -> (usize, usize) {
+    pub(super) fn shape(self, width: usize) -> (usize, usize) {
         match self {
             Self::Eigenvalues => (width.isqrt(), width.isqrt()),
             Self::SingularValues(rows) => (rows, width / rows.max(1)),
@@ -67,7 +69,7 @@ impl Spectrum {
     }
 
     /// The length of the spectrum of a matrix with this many entries.
-    pub fn length(self, width: usize) -> usize {
+    pub(super) fn length(self, width: usize) -> usize {
         let (m, n) = self.shape(width);
         m.min(n)
     }
@@ -92,7 +94,7 @@ impl Spectrum {
     }
 
     /// Runs `body` on the spectrum of z.
-    pub fn read<R>(self, z: &[f64], body: impl FnOnce(&mut [f64]) -> R) -> R {
+    pub(super) fn read<R>(self, z: &[f64], body: impl FnOnce(&mut [f64]) -> R) -> R {
         scratch(self.length(z.len()), |values| {
             self.decompose(z, values, None);
             body(values)
@@ -100,7 +102,7 @@ impl Spectrum {
     }
 
     /// Gives z the spectrum that `body` leaves, with the same vectors.
-    pub fn rewrite<R>(self, z: &mut [f64], body: impl FnOnce(&mut [f64]) -> R) -> R {
+    pub(super) fn rewrite<R>(self, z: &mut [f64], body: impl FnOnce(&mut [f64]) -> R) -> R {
         let ((m, n), k) = (self.shape(z.len()), self.length(z.len()));
         scratch((1 + m + n) * k, |work| {
             let (values, vectors) = work.split_at_mut(k);
@@ -113,7 +115,7 @@ impl Spectrum {
     }
 
     /// As [`Spectrum::rewrite`], but a part of z that the spectrum does not see is kept.
-    pub fn adjust<R>(self, z: &mut [f64], body: impl FnOnce(&mut [f64]) -> R) -> R {
+    pub(super) fn adjust<R>(self, z: &mut [f64], body: impl FnOnce(&mut [f64]) -> R) -> R {
         let Self::Eigenvalues = self else { return self.rewrite(z, body) };
         let n = z.len().isqrt();
         with_copy(z, |z, given| {
@@ -126,7 +128,7 @@ impl Spectrum {
     }
 
     /// As [`Spectrum::adjust`], for a `body` that seldom changes the spectrum: the vectors are found only if it does.
-    pub fn repair<R>(self, z: &mut [f64], body: impl Fn(&mut [f64]) -> R) -> R {
+    pub(super) fn repair<R>(self, z: &mut [f64], body: impl Fn(&mut [f64]) -> R) -> R {
         let unchanged = self.read(z, |values| {
             with_copy(values, |values, before| {
                 let result = body(values);
@@ -150,6 +152,9 @@ pub(super) trait Spectral: Send + Sync {
 
     /// The cone program, for a matrix of this shape.
     fn epigraph(&self, rows: usize, columns: usize) -> Epigraph;
+
+    /// Declares what does not follow from its being spectral.
+    fn declare(&self, _abilities: &mut Abilities) {}
 
     /// The Hessian of weight × g.
     fn hessian(&self, _z: &[f64], _weight: f64) -> Option<Hessian> {
@@ -228,6 +233,11 @@ impl<S: Spectral> Vector for Lifted<S> {
 
     fn properties(&self, width: usize) -> Properties {
         Properties { polyhedral: false, ..self.0.of_spectrum().properties(self.0.spectrum().length(width)) }
+    }
+
+    fn declare(&self, width: usize, abilities: &mut Abilities) {
+        (abilities.spectrum, abilities.symmetric_cones) = (Some(self.0.spectrum()), self.properties(width).homogeneous);
+        self.0.declare(abilities);
     }
 
     fn accepts(&self, width: usize) -> bool {

@@ -1,9 +1,10 @@
 //! Convex functions of a whole vector, and the loops that apply them to every block.
 
+use super::abilities::Abilities;
 use super::numerics::{in_pieces, map, scratch, with_copy};
 use crate::function::{Epigraph, Function, Hessian, Kind, Properties};
 use fenchel_linalg::vector::vectorised;
-use std::ops::Deref;
+use std::{ops::Deref, sync::OnceLock};
 
 /// A closed convex function g of a whole vector. A matrix is passed by columns.
 ///
@@ -70,6 +71,9 @@ pub trait Vector: Send + Sync {
     fn epigraph(&self, _width: usize) -> Option<Epigraph> {
         None
     }
+
+    /// Declares structure that lets a solver take a fast path. That g is ‖z‖₂ is found from [`Vector::epigraph`].
+    fn declare(&self, _width: usize, _abilities: &mut Abilities) {}
 }
 
 /// The envelope's gradient for a smooth g: the gradient at the prox where z hardly moves, and the quotient elsewhere.
@@ -90,8 +94,16 @@ pub(super) fn smooth_envelope_gradient(atom: &impl Vector, z: &mut [f64], step: 
 
 /// A vector atom on blocks laid end to end.
 pub(super) struct Blockwise<P> {
-    pub atom: P,
-    pub kind: Kind,
+    atom: P,
+    kind: Kind,
+    /// The abilities at the first width that was asked for, which in a term is the only one.
+    abilities: OnceLock<(usize, Abilities)>,
+}
+
+impl<P> Blockwise<P> {
+    pub fn new(atom: P, kind: Kind) -> Self {
+        Self { atom, kind, abilities: OnceLock::new() }
+    }
 }
 
 /// Runs `body` on each block of `out` with its entry of `each`, and its block of `input` if that is as long as `out`.
@@ -127,12 +139,30 @@ fn for_blocks<V: Vector>(out: &mut [f64], input: &[f64], each: &[f64], body: imp
 }
 
 impl<V: Vector, P: Deref<Target = V> + Send + Sync> Function for Blockwise<P> {
+    #[allow(private_interfaces)]
     fn kind(&self) -> Kind {
         self.kind.clone()
     }
 
     fn properties(&self, width: usize) -> Properties {
         Properties { entrywise: false, ..self.atom.properties(width) }
+    }
+
+    fn abilities(&self, width: usize) -> Abilities {
+        let find = || {
+            let (mut abilities, properties) = (Abilities::default(), self.properties(width));
+            self.atom.declare(width, &mut abilities);
+            // A cone program can be large, so it is read only where it might be that of the Euclidean norm.
+            if (self.kind == Kind::Custom && abilities.dual_set.is_none())
+                && (properties.homogeneous && properties.finite && !properties.polyhedral)
+                && let Some(epigraph) = self.atom.epigraph(width)
+            {
+                abilities.read(&epigraph, width);
+            }
+            abilities.completed(&properties)
+        };
+        let (known, abilities) = self.abilities.get_or_init(|| (width, find()));
+        if *known == width { abilities.clone() } else { find() }
     }
 
     fn values(&self, z: &[f64], values: &mut [f64]) {

@@ -87,6 +87,11 @@ impl Term<'_> {
         self.function.properties(self.width())
     }
 
+    /// The structure of its function.
+    pub fn abilities(&self) -> crate::atoms::abilities::Abilities {
+        self.function.abilities(self.width())
+    }
+
     /// Whether it is a black box.
     pub fn is_opaque(&self) -> bool {
         matches!(self.function.kind(), Kind::Opaque)

@@ -1,6 +1,7 @@
 //! The nonlinear atoms met so far, gathered so that a loop becomes one vectorised term.
 
 use super::expression::Expr;
+use crate::atoms::catalogue;
 use crate::function::{Function, Kind};
 use crate::graph::Shape;
 use crate::site::{At, Site};
@@ -108,8 +109,16 @@ impl<'a> Applications<'a> {
         let level = 1 + read.map(|(group, ..)| self.groups[group].level).max().unwrap_or(0);
         let key = (site as *const Site, std::mem::discriminant(&kind), width, level);
         let foreign = matches!(kind, Kind::Custom | Kind::Opaque);
+        // Two of a user's atoms are known to be one function only if they have the same dual set.
+        let is_same = |other: &Group<'_>| match foreign {
+            true => function
+                .abilities(width)
+                .dual_set
+                .is_some_and(|set| other.function.abilities(width).dual_set == Some(set)),
+            false => other.kind == kind,
+        };
         let group = match self.latest.get(&key) {
-            Some(&group) if !foreign && self.groups[group].kind == kind => {
+            Some(&group) if is_same(&self.groups[group]) => {
                 self.groups[group].argument.append(&argument);
                 group
             }
@@ -120,7 +129,7 @@ impl<'a> Applications<'a> {
             }
         };
         let (columns, before) = (self.columns()..self.columns() + shape.size(), self.groups[group].outputs.len());
-        let sign = sign_of(&self.groups[group].kind);
+        let sign = catalogue::entry(&self.groups[group].kind).sign;
         self.added.extend((before..before + shape.size()).map(|block| Added::Output { group, block, sign, live }));
         self.groups[group].outputs.extend(columns.clone());
         Expr::columns(shape, columns)
@@ -142,17 +151,5 @@ impl<'a> Applications<'a> {
             rows.extend(block * width..(block + 1) * width);
         }
         Some((argument.select(Shape::Vector(rows.len()), rows).scaled_by(|k| sparse.values[k / width]), *width))
-    }
-}
-
-/// The sign that a function has whatever its argument.
-fn sign_of(kind: &Kind) -> Sign {
-    use Kind::*;
-    match kind {
-        Power(p) if (0.0..1.0).contains(p) => Sign::Nonpositive,
-        NegGeoMean | NegHarmonicMean => Sign::Nonpositive,
-        Abs | Pos | Square | Huber(_) | Exp | Logistic | Xexp | Power(_) | AbsPower(_) | Norm2 | NormInf | Norm(_)
-        | QuadOverLin | QuadForm(_) | TraceInverse | MatrixFrac(_) | SigmaMax(_) | NuclearNorm(_) => Sign::Nonnegative,
-        _ => Sign::Unknown,
     }
 }

@@ -70,6 +70,7 @@ impl std::fmt::Display for Point<'_> {
 
 /// Only values and subgradients are known. The other oracles answer NaN or +∞, which no certificate accepts.
 impl Function for Opaque<'_> {
+    #[allow(private_interfaces)]
     fn kind(&self) -> Kind {
         Kind::Opaque
     }

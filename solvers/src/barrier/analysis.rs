@@ -9,7 +9,7 @@ use crate::system::System;
 use fenchel_core::Options;
 use fenchel_core::composite::{Composite, Rows, Target};
 use fenchel_core::driver::Workspace;
-use fenchel_core::function::Kind;
+use fenchel_core::function::Identity;
 use fenchel_core::operator::Affine;
 use fenchel_core::plan::{Refusal, require_memory};
 use fenchel_linalg::{Threads, limits};
@@ -22,7 +22,7 @@ const SECONDS_PER_BYTE: f64 = 1.5e-9;
 struct Data {
     vectors: [Vec<f64>; 3],
     constant: f64,
-    terms: Vec<(Kind, Arc<Affine>, Vec<f64>, Target)>,
+    terms: Vec<(Option<Identity>, Arc<Affine>, Vec<f64>, Target)>,
     rows: Rows,
     matrices: Vec<Arc<Affine>>,
 }
@@ -33,7 +33,8 @@ fn same<T: PartialEq>(a: &Arc<T>, b: &Arc<T>) -> bool {
 
 impl Data {
     fn new(problem: &Composite<'_>) -> Self {
-        let terms = problem.terms.iter().map(|t| (t.function.kind(), t.argument.clone(), t.weights.clone(), t.target));
+        let terms =
+            problem.terms.iter().map(|t| (t.function.identity(), t.argument.clone(), t.weights.clone(), t.target));
         Self {
             vectors: [&problem.lower, &problem.upper, &problem.linear].map(Vec::clone),
             constant: problem.constant,
@@ -51,9 +52,9 @@ impl Data {
             && (self.terms.len(), self.matrices.len()) == (problem.terms.len(), problem.matrices.len())
             && same(&self.rows.operator, &problem.rows.operator)
             && self.matrices.iter().zip(&problem.matrices).all(|(own, other)| same(own, &other.argument))
-            && self.terms.iter().zip(&problem.terms).all(|((kind, argument, weights, target), term)| {
-                *kind != Kind::Custom
-                    && (kind, weights, target) == (&term.function.kind(), &term.weights, &term.target)
+            && self.terms.iter().zip(&problem.terms).all(|((identity, argument, weights, target), term)| {
+                identity.is_some()
+                    && (identity, weights, target) == (&term.function.identity(), &term.weights, &term.target)
                     && same(argument, &term.argument)
             })
     }

@@ -1,8 +1,9 @@
 //! How long the method takes.
 
 use super::embedding::Program;
+use fenchel_core::atoms::Spectrum;
 use fenchel_core::composite::Composite;
-use fenchel_core::function::{Cone, Kind};
+use fenchel_core::function::Cone;
 use fenchel_core::plan::Estimate;
 
 /// The time of an iteration's passes over one row or column, one sparse entry, and one dense entry.
@@ -78,22 +79,20 @@ pub fn least_seconds(problem: &Composite<'_>) -> f64 {
     let mut is_quadratic = problem.matrices.is_empty();
     for term in &problem.terms {
         let (rows, width) = (term.argument.rows() as f64, term.width() as f64);
-        let kind = term.function.kind();
-        is_quadratic &= matches!(kind, Kind::Square | Kind::QuadForm(_));
-        match kind {
-            Kind::Square | Kind::QuadForm(_) => {}
-            Kind::Exp | Kind::NegLog | Kind::NegEntropy | Kind::LogSumExp => {
-                seconds += SECONDS_PER_NONSYMMETRIC_CONE * rows
+        let abilities = term.abilities();
+        is_quadratic &= abilities.quadratic.is_some();
+        match (abilities.spectrum, abilities.cost.exponentials) {
+            _ if abilities.quadratic.is_some() => {}
+            (Some(Spectrum::Eigenvalues), _) if !term.properties().smooth => {
+                flops += MATRIX_FLOPS * rows * width.sqrt()
             }
-            Kind::Logistic => seconds += 2.0 * SECONDS_PER_NONSYMMETRIC_CONE * rows,
-            Kind::NuclearNorm(_) | Kind::SigmaMax(_) | Kind::NegLogDet | Kind::TraceInverse => {
-                flops += 8.0 * MATRIX_FLOPS * rows * width.sqrt();
-            }
-            Kind::LambdaMax | Kind::LambdaSumLargest(_) => flops += MATRIX_FLOPS * rows * width.sqrt(),
-            _ => {
+            // The cone has twice the order of the matrix.
+            (Some(_), _) => flops += 8.0 * MATRIX_FLOPS * rows * width.sqrt(),
+            (None, 0) => {
                 seconds +=
                     6.0 * SECONDS_PER_LINE * rows + SECONDS_PER_SYMMETRIC_CONE * f64::from(width > 1.0) * rows / width
             }
+            (None, cones) => seconds += f64::from(cones) * SECONDS_PER_NONSYMMETRIC_CONE * rows,
         }
     }
     for operator in problem.operators() {
@@ -122,21 +121,15 @@ pub(super) fn least_bytes(problem: &Composite<'_>) -> f64 {
     for term in &problem.terms {
         let (operator, rows) = (&term.argument.operator, term.argument.rows() as f64);
         entries += operator.sparse.values.len() as f64;
-        lines += match term.function.kind() {
-            Kind::Square if operator.is_selection() => 0.0,
-            Kind::QuadForm(form) => {
-                entries += (form.stored() * term.blocks()) as f64;
-                0.0
-            }
+        let abilities = term.abilities();
+        if let Some(form) = abilities.matrix() {
+            entries += (form.stored() * term.blocks()) as f64;
+        } else if let Some(Spectrum::SingularValues(height)) = abilities.spectrum {
             // A matrix with m rows and n columns lies in a cone of order m + n.
-            Kind::NuclearNorm(height) | Kind::SigmaMax(height) => {
-                0.5 * ((height + term.width() / height) as f64).powi(2) * term.blocks() as f64
-            }
-            Kind::Square | Kind::Norm2 | Kind::QuadOverLin | Kind::Max | Kind::LambdaMax => rows,
-            Kind::Exp | Kind::NegLog | Kind::NegEntropy | Kind::LogSumExp | Kind::Huber(_) => 4.0 * rows,
-            Kind::Logistic | Kind::Xexp => 8.0 * rows,
-            _ => 2.0 * rows,
-        };
+            lines += 0.5 * ((height + term.width() / height) as f64).powi(2) * term.blocks() as f64;
+        } else if !(abilities.is_square() && operator.is_selection()) {
+            lines += f64::from(abilities.cost.conic_lines.unwrap_or((4 * abilities.cost.exponentials).max(2))) * rows;
+        }
     }
     BYTES_PER_LINE * lines + BYTES_PER_ENTRY * entries
 }

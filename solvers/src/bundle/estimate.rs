@@ -4,8 +4,8 @@ use super::cuts::{BATCHES, DEFAULT_SIZE, FEWEST, IDLE_BUDGET};
 use super::facets::MOST_VECTORS;
 use super::layout::{DENSE_LIMIT, MOST_PIECES, is_separable, is_small};
 use super::{region, style};
+use fenchel_core::atoms::abilities::DualSet;
 use fenchel_core::composite::{Composite, Target, Term};
-use fenchel_core::function::Kind;
 use fenchel_core::operator::Affine;
 use fenchel_core::plan::{Estimate, Refusal};
 use fenchel_core::{Method, Options};
@@ -77,9 +77,11 @@ fn cut_bytes(method: Method, problem: &Composite<'_>, options: &Options) -> f64 
         8.0 * cuts as f64 * (rows + (shelves * n).min(2 * stored) + n) as f64
     };
     let spectral = MOST_VECTORS * MOST_VECTORS;
-    let of_term = |term: &Term<'_>| match term.function.kind() {
-        Kind::Square | Kind::Abs | Kind::Pos if is_separable(term) && term.target == Target::Objective => 0.0,
-        Kind::LambdaMax => of_shelves(&term.argument, term.blocks(), spectral),
+    let of_term = |term: &Term<'_>| match term.abilities() {
+        own if (own.is_square() || own.hinge().is_some()) && is_separable(term) && term.target == Target::Objective => {
+            0.0
+        }
+        own if own.dual_set == Some(DualSet::Spectraplex) => of_shelves(&term.argument, term.blocks(), spectral),
         _ => of_shelves(&term.argument, term.blocks().min(MOST_PIECES), 1),
     };
     let of_matrices = problem.matrices.iter().map(|matrix| of_shelves(&matrix.argument, 1, spectral));
@@ -107,13 +109,7 @@ fn cost(problem: &Composite<'_>, options: &Options) -> (f64, f64) {
         let exchange = SECONDS_PER_STEP + SECONDS_PER_ENTRY * (PASSES * n * n + problem.rows.operator.stored() as f64);
         return (SETUP_SECONDS + SECONDS_PER_ENTRY * TALL_PASSES * stored + TALL_EXCHANGES * n * exchange, bytes);
     }
-    let is_spectral = |term: &&Term<'_>| {
-        use Kind::*;
-        matches!(
-            term.function.kind(),
-            LambdaMax | LambdaSumLargest(_) | NegLogDet | TraceInverse | SigmaMax(_) | NuclearNorm(_)
-        )
-    };
+    let is_spectral = |term: &&Term<'_>| term.abilities().spectrum.is_some();
     let sizes = problem.terms.iter().filter(is_spectral).map(|term| term.argument.rows());
     let sizes = sizes.chain(problem.matrices.iter().map(|matrix| matrix.argument.rows()));
     let spectral: f64 = sizes.map(|size| size as f64 * (SPECTRAL_PASSES + 2.0 * (size as f64).sqrt())).sum();
@@ -127,7 +123,7 @@ fn cost(problem: &Composite<'_>, options: &Options) -> (f64, f64) {
 /// vertex's worth of cuts, and a few evaluations end the solve exactly, whatever the tolerance.
 fn is_tall_maximum(problem: &Composite<'_>) -> bool {
     let [term] = &problem.terms[..] else { return false };
-    matches!(term.function.kind(), Kind::Max | Kind::NormInf)
+    matches!(term.abilities().dual_set, Some(DualSet::Simplex | DualSet::CrossPolytope))
         && term.blocks() == 1
         && term.width() >= TALL * problem.variables()
         && problem.matrices.is_empty()

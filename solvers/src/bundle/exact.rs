@@ -5,7 +5,6 @@ use super::layout::{Layout, Treatment};
 use super::master::{Id, Master, Metric, Outcome, Slope};
 use fenchel_core::composite::{Composite, Dual, Evaluation, Target, Term};
 use fenchel_core::driver::Driver;
-use fenchel_core::function::Kind;
 
 /// The planes of the upper and the lower side of each row.
 pub struct Sides(Vec<[Option<Id>; 2]>);
@@ -76,10 +75,10 @@ struct Kink {
 }
 
 fn kinks(problem: &Composite<'_>, term: &Term<'_>) -> impl Iterator<Item = Kink> {
-    let least = if term.function.kind() == Kind::Abs { -1.0 } else { 0.0 };
+    let (left, right) = term.abilities().hinge().unwrap_or_default();
     term.argument.operator.sparse.entries().filter(|entry| entry.2 != 0.0).map(move |(row, variable, coefficient)| {
         let (at, rate) = (-term.argument.offset[row] / coefficient, term.weights[row] * coefficient);
-        let (below, above) = (rate.min(least * rate), rate.max(least * rate));
+        let (below, above) = ((right * rate).min(left * rate), (right * rate).max(left * rate));
         let slope = if at <= problem.lower[variable] { above } else { below };
         Kink {
             row,

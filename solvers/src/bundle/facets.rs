@@ -1,7 +1,7 @@
 //! Several cuts from one evaluation: the nearly active entries of a maximum, and the leading eigenvectors of a matrix.
 
 use super::oracle::Cut;
-use fenchel_core::function::Kind;
+use fenchel_core::atoms::abilities::DualSet;
 use fenchel_linalg::{Threads, spectrum, view, view_mut};
 
 /// The most entries of a maximum that give cuts at one point.
@@ -9,28 +9,26 @@ const MOST_ENTRIES: usize = 200;
 /// The most eigenvectors that give cuts at one point. Their pairs give the square of this many.
 pub const MOST_VECTORS: usize = 6;
 
-/// Gives further cuts of a function at one block z, in a model with this many variables.
-pub fn of_term(kind: &Kind, z: &[f64], variables: usize, mut give: impl FnMut(Cut)) {
-    match kind {
-        Kind::Abs | Kind::Pos => {
-            let below = if *kind == Kind::Abs { -1.0 } else { 0.0 };
-            give(Cut::new(0, vec![if z[0] > 0.0 { below } else { 1.0 }], 0.0));
-        }
-        Kind::Max | Kind::NormInf => {
+/// Gives further cuts of the support function of a set at one block z, in a model with this many variables.
+pub fn of_term(set: DualSet, z: &[f64], variables: usize, mut give: impl FnMut(Cut)) {
+    match set {
+        DualSet::Interval(left, right) => give(Cut::new(0, vec![if z[0] > 0.0 { left } else { right }], 0.0)),
+        DualSet::Simplex | DualSet::CrossPolytope => {
             // At most n + 1 entries decide a minimum in n variables.
             let count = (variables + 1).min(MOST_ENTRIES).min(z.len());
-            let sign = |i: usize| if *kind == Kind::Max { 1.0 } else { z[i].signum() };
+            let sign = |i: usize| if set == DualSet::Simplex { 1.0 } else { z[i].signum() };
             let mut order: Vec<usize> = (0..z.len()).collect();
             order.select_nth_unstable_by(count - 1, |&a, &b| (sign(b) * z[b]).total_cmp(&(sign(a) * z[a])));
             order[..count].iter().for_each(|&i| give(Cut::new(i, vec![sign(i)], 0.0)));
         }
-        Kind::LambdaMax => {
+        DualSet::Spectraplex => {
             // A multiplicity r costs r(r + 1)/2 − 1 degrees of freedom.
             let multiplicity = (2 * variables + 2).isqrt();
             if let Some((_, vectors)) = descending(z, 1.0) {
                 projectors(&vectors[..multiplicity.min(vectors.len())], 1.0, give);
             }
         }
+        // A round set has no facets, and the subgradient is cut enough.
         _ => {}
     }
 }

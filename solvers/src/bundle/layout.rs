@@ -2,7 +2,6 @@
 
 use super::master::Slope;
 use fenchel_core::composite::{Composite, Target, Term};
-use fenchel_core::function::Kind;
 use fenchel_core::operator::Operator;
 use fenchel_linalg::vector;
 use std::ops::Range;
@@ -24,7 +23,7 @@ const MOST_SMOOTH_PIECES: usize = 24;
 pub enum Treatment {
     /// A quadratic in the objective is part of the master problem's own.
     Quadratic,
-    /// |z| or max(z, 0) of single variables, in the objective, is a kink in the cost of each.
+    /// A hinge of single variables, in the objective, is a kink in the cost of each.
     Kinks,
     /// These pieces.
     Cuts(Range<usize>),
@@ -68,10 +67,13 @@ impl Layout {
         let mut kinked = vec![false; n];
         for (k, term) in problem.terms.iter().enumerate() {
             let is_plain = term.target == Target::Objective && reads_only_variables(&term.argument.operator, n);
-            let treatment = match term.function.kind() {
-                Kind::Square | Kind::QuadForm(_) if is_plain && layout.holds_hessian(term) => Treatment::Quadratic,
-                Kind::Abs | Kind::Pos if is_plain && !is_dense && claim(term, &mut kinked) => Treatment::Kinks,
-                _ => layout.split(k, term),
+            let abilities = term.abilities();
+            let treatment = if is_plain && abilities.quadratic.is_some() && layout.holds_hessian(term) {
+                Treatment::Quadratic
+            } else if is_plain && abilities.hinge().is_some() && !is_dense && claim(term, &mut kinked) {
+                Treatment::Kinks
+            } else {
+                layout.split(k, term)
             };
             layout.treatments.push(treatment);
         }
@@ -101,7 +103,7 @@ impl Layout {
     pub fn pieces_of(&self, k: usize) -> Range<usize> {
         match &self.treatments[k] {
             Treatment::Cuts(pieces) => pieces.clone(),
-            _ => 0..0,
+            Treatment::Quadratic | Treatment::Kinks => 0..0,
         }
     }
 

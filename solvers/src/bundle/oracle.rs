@@ -153,13 +153,14 @@ impl<'p> Oracle<'p> {
                 *value = dot(slope, &z[span]) - intercepts[block];
             }
         }
+        let dual_set = term.abilities().dual_set;
         for piece in layout.pieces_of(k) {
             let blocks = layout.pieces[piece].blocks.clone();
             let (span, weights) = (blocks.start * width..blocks.end * width, &term.weights[blocks.clone()]);
             let slope = span.clone().map(|i| term.weights[i / width] * next.slopes[i]).collect();
             cuts.push((Source::Piece(piece), Cut::new(span.start, slope, dot(weights, &intercepts[blocks]))));
-            if let &[weight] = weights {
-                facets::of_term(&term.function.kind(), &z[span.clone()], layout.variables, |mut cut| {
+            if let (&[weight], Some(set)) = (weights, dual_set) {
+                facets::of_term(set, &z[span.clone()], layout.variables, |mut cut| {
                     cut.start += span.start;
                     vector::scale(&mut cut.slope, weight);
                     cuts.push((Source::Piece(piece), cut));

@@ -7,7 +7,6 @@ use super::layout::Layout;
 use super::master::{Master, Metric, Outcome, Slope};
 use fenchel_core::composite::Composite;
 use fenchel_core::driver::Driver;
-use fenchel_core::function::Kind;
 use fenchel_linalg::vector;
 
 /// The projection of a vector on a cone is zero if it is below this share of the vector.
@@ -62,10 +61,7 @@ fn ranges(problem: &Composite<'_>, layout: &Layout) -> Vec<(Slope, f64, f64)> {
     let (mut ranges, mut is_capped) = (Vec::new(), vec![false; layout.pieces.len()]);
     let grows = |piece: usize| {
         let term = &problem.terms[layout.pieces[piece].term];
-        use Kind::*;
-        let kind = term.function.kind();
-        matches!(kind, Abs | Square | Huber(_) | AbsPower(_) | Norm2 | NormInf | Norm(_) | SigmaMax(_) | NuclearNorm(_))
-            || term.properties().strong_convexity > 0.0
+        term.abilities().coercive || term.properties().strong_convexity > 0.0
     };
     for i in 0..rows.count() {
         let slope = layout.pull_back(&rows.operator, i, &[1.0]);

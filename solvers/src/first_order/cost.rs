@@ -1,7 +1,8 @@
 //! What the pieces of an iteration cost, in seconds on the machine where the estimates were calibrated.
 
+use fenchel_core::atoms::Spectrum;
+use fenchel_core::atoms::abilities::ProxCost;
 use fenchel_core::composite::{Composite, Term};
-use fenchel_core::function::Kind;
 use fenchel_core::operator::Operator;
 
 /// Setting up a method and certifying its answer, on a tiny model.
@@ -34,18 +35,15 @@ pub(super) fn decomposition(order: f64) -> f64 {
 /// The prox of a term.
 pub(super) fn prox(term: &Term<'_>) -> f64 {
     let (entries, width) = (term.argument.rows() as f64, term.width() as f64);
-    match term.function.kind() {
-        Kind::Abs | Kind::Pos | Kind::Square | Kind::Huber(_) => 2.0 * ENTRY * entries,
-        Kind::Norm2 => 8.0 * ENTRY * entries,
-        Kind::Max | Kind::NormInf | Kind::SumLargest(_) => 20.0 * ENTRY * entries,
-        Kind::QuadForm(matrix) => 20.0 * products(&matrix) * term.blocks() as f64,
-        Kind::SigmaMax(rows) | Kind::NuclearNorm(rows) => {
+    let abilities = term.abilities();
+    match (abilities.matrix(), abilities.spectrum, abilities.cost.prox) {
+        (Some(matrix), ..) => 20.0 * products(matrix) * term.blocks() as f64,
+        (.., Some(ProxCost::Passes(passes))) => f64::from(passes) * ENTRY * entries,
+        (_, Some(Spectrum::SingularValues(rows)), _) => {
             let (short, long) = ((rows as f64).min(width / rows as f64), (rows as f64).max(width / rows as f64));
             term.blocks() as f64 * (2.0 * decomposition(short) + 20.0 * FLOP * short * short * long)
         }
-        Kind::LambdaMax | Kind::LambdaSumLargest(_) | Kind::NegLogDet | Kind::TraceInverse | Kind::MatrixFrac(_) => {
-            term.blocks() as f64 * decomposition(width.sqrt())
-        }
+        (.., Some(ProxCost::Decomposition)) => term.blocks() as f64 * decomposition(width.sqrt()),
         _ => 6.0 * TRANSCENDENTAL * entries,
     }
 }
@@ -53,13 +51,14 @@ pub(super) fn prox(term: &Term<'_>) -> f64 {
 /// The value and a subgradient of a term.
 pub(super) fn gradient(term: &Term<'_>) -> f64 {
     let (entries, width) = (term.argument.rows() as f64, term.width() as f64);
-    match term.function.kind() {
-        Kind::QuadForm(matrix) => products(&matrix) * term.blocks() as f64,
-        Kind::NegLogDet | Kind::TraceInverse => entries * (20.0 * ENTRY + 3.0 * FLOP * width.sqrt()),
-        Kind::Logistic | Kind::Exp | Kind::NegLog | Kind::NegEntropy | Kind::LogSumExp => {
-            2.0 * TRANSCENDENTAL * entries
+    let abilities = term.abilities();
+    match abilities.matrix() {
+        Some(matrix) => products(matrix) * term.blocks() as f64,
+        None if abilities.spectrum.is_some() && term.properties().smooth => {
+            entries * (20.0 * ENTRY + 3.0 * FLOP * width.sqrt())
         }
-        _ => prox(term),
+        None if abilities.cost.exponentials > 0 => 2.0 * TRANSCENDENTAL * entries,
+        None => prox(term),
     }
 }
 

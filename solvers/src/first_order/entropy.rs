@@ -6,9 +6,9 @@
 //!
 //! The ∞-norm is the maximum of z and −z, so its simplex has two sides.
 
+use fenchel_core::atoms::abilities::DualSet;
 use fenchel_core::atoms::numerics::{exp, largest, ln};
 use fenchel_core::composite::{Target, Term};
-use fenchel_core::function::Kind;
 use fenchel_linalg::vector::{norm1, scale, vectorised};
 
 /// No entry of the centre is below this share of the mean, or one that is needed again would take long to recover.
@@ -16,10 +16,10 @@ const FLOOR: f64 = 1e-6;
 
 /// The number of sides of a term's simplex, if it has one.
 pub(super) fn sides(term: &Term<'_>) -> Option<usize> {
-    match term.function.kind() {
+    match term.abilities().dual_set? {
         _ if term.target != Target::Objective || term.width() < 2 => None,
-        Kind::Max => Some(1),
-        Kind::NormInf => Some(2),
+        DualSet::Simplex => Some(1),
+        DualSet::CrossPolytope => Some(2),
         _ => None,
     }
 }

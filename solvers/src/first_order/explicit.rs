@@ -3,7 +3,7 @@
 use super::cost;
 use super::norms::{add_column_squares, blend};
 use fenchel_core::composite::{Composite, Dual, Evaluation, Target, Term};
-use fenchel_core::function::{Hessian, Kind};
+use fenchel_core::function::Hessian;
 use fenchel_core::opaque::Call;
 use fenchel_linalg::vector::{dot, sum_pairs};
 use std::sync::Arc;
@@ -166,8 +166,8 @@ impl<'p> Explicit<'p> {
         let each = |entry: &dyn Fn(usize, usize) -> f64| {
             (0..term.argument.rows()).map(|i| entry(i / width, i % width)).collect()
         };
-        match (term.properties().gradient_lipschitz, term.function.kind()) {
-            (_, Kind::QuadForm(matrix)) => {
+        match (term.properties().gradient_lipschitz, term.abilities().matrix()) {
+            (_, Some(matrix)) => {
                 let mut own = vec![0.0; width];
                 matrix.for_each_entry(|i, j, entry| own[i] += if i == j { entry } else { 0.0 });
                 each(&|block, i| 2.0 * weights[block] * own[i])
@@ -196,7 +196,7 @@ impl<'p> Explicit<'p> {
     /// quadratic in the residual.
     pub fn absorber(&self, point: &Evaluation, metric: &[f64]) -> Option<(usize, Vec<f64>)> {
         let can_absorb = |term: &Term<'_>| {
-            matches!(term.function.kind(), Kind::Square | Kind::NegLogDet | Kind::TraceInverse | Kind::NegEntropy)
+            term.abilities().absorbs_residuals
                 && term.target == Target::Objective
                 && term.argument.operator.is_selection()
                 && term.argument.operator.sparse.indices.iter().all(|&j| (j as usize) < metric.len())

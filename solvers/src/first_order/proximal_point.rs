@@ -11,7 +11,6 @@ use super::gate::{Gate, Runaway, Watch};
 use super::{Route, smoothing};
 use fenchel_core::composite::{Composite, Dual, Target, Term};
 use fenchel_core::driver::{Driver, Start};
-use fenchel_core::function::Kind;
 use fenchel_core::operator::{Affine, Csr};
 use fenchel_core::plan::{Estimate, Refusal};
 use fenchel_core::site::Site;
@@ -48,7 +47,7 @@ fn regularised<'p>(problem: &Composite<'p>, centre: &[f64], weights: &[f64]) -> 
     let operator = Csr::selection(0..centre.len(), problem.columns()).into();
     let argument = Arc::new(Affine { operator, offset: centre.iter().map(|x| -x).collect() });
     let (weights, target, site) = (weights.to_vec(), Target::Objective, Site::INTERNAL);
-    let square = atoms::function(&Kind::Square).filter(|_| !centre.is_empty());
+    let square = (!centre.is_empty()).then(atoms::catalogue::square);
     let mut model = problem.clone();
     model.terms.extend(square.map(|function| Term { function, argument, weights, target, site }));
     model

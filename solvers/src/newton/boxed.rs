@@ -11,7 +11,6 @@
 use super::linear::dense_seconds;
 use fenchel_core::composite::{Composite, Dual, Target, Term};
 use fenchel_core::driver::{Driver, Iterate};
-use fenchel_core::function::Kind;
 use fenchel_core::plan::Estimate;
 use fenchel_linalg::dense::{self, PivotGuard, Update};
 use fenchel_linalg::{Threads, vector, view, view_mut};
@@ -39,7 +38,7 @@ fn is_diagonal(term: &Term<'_>) -> bool {
 
 /// q, and the number of multipliers, if the model has this form.
 fn curvatures(problem: &Composite<'_>) -> Option<(Vec<f64>, usize)> {
-    let is_square = |term: &Term<'_>| term.target == Target::Objective && term.function.kind() == Kind::Square;
+    let is_square = |term: &Term<'_>| term.target == Target::Objective && term.abilities().is_square();
     if !problem.terms.iter().all(is_square) || !problem.matrices.is_empty() || problem.rows.lower != problem.rows.upper
     {
         return None;

@@ -13,44 +13,20 @@
 use super::goal::Goal;
 use super::maps::{compose, objective_term, transpose};
 use super::smooth::{Equations, Point};
+use fenchel_core::atoms::abilities::Conjugate as Formula;
 use fenchel_core::certificate::Assessment;
 use fenchel_core::composite::{Composite, Dual, Term};
 use fenchel_core::driver::{Driver, Iterate};
-use fenchel_core::function::Kind;
 use fenchel_core::operator::{Affine, Csr, Operator};
 use fenchel_linalg::vector::{self, dot};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-/// g*(u) = factor × h(inner × u + shift) + slope × u + constant, for a built-in h.
-struct Formula {
-    kind: Kind,
-    factor: f64,
-    inner: f64,
-    shift: f64,
-    slope: f64,
-    constant: f64,
-}
-
-impl Formula {
-    fn of(term: &Term<'_>) -> Option<Self> {
-        let plain = |kind, factor, inner| Self { kind, factor, inner, shift: 0.0, slope: 0.0, constant: 0.0 };
-        Some(match term.function.kind() {
-            Kind::NegEntropy => Self { shift: -1.0, ..plain(Kind::Exp, 1.0, 1.0) },
-            Kind::NegLog => Self { constant: -1.0, ..plain(Kind::NegLog, 1.0, -1.0) },
-            Kind::Exp => Self { slope: -1.0, ..plain(Kind::NegEntropy, 1.0, 1.0) },
-            Kind::Square => plain(Kind::Square, 0.25, 1.0),
-            Kind::Power(p) if p < 1.0 => plain(Kind::Power(p / (p - 1.0)), 1.0 - p, -1.0 / p.abs()),
-            Kind::AbsPower(p) if p < 2.0 => plain(Kind::AbsPower(p / (p - 1.0)), p - 1.0, 1.0 / p),
-            _ => return None,
-        })
-    }
-}
-
 /// Which terms are the base, and the number of unknowns, if the conjugate problem exists and is the better one.
 pub(super) fn choose(problem: &Composite<'_>) -> Option<(Vec<bool>, usize)> {
     let n = problem.variables();
-    let regular = |term: &Term<'_>| Formula::of(term).is_some() && term.weights.iter().all(|w| w.is_normal());
+    let regular =
+        |term: &Term<'_>| term.function.smooth_conjugate().is_some() && term.weights.iter().all(|w| w.is_normal());
     if problem.columns() > n
         || !problem.terms.iter().all(regular)
         || (0..n).any(|j| problem.lower[j] == problem.upper[j])
@@ -60,7 +36,7 @@ pub(super) fn choose(problem: &Composite<'_>) -> Option<(Vec<bool>, usize)> {
     let (mut base, mut covered, mut count) = (vec![false; problem.terms.len()], vec![false; n], 0);
     // A square has as good a Newton step in x as in η, so it is the last resort for a base.
     let mut order: Vec<usize> = (0..base.len()).collect();
-    order.sort_by_key(|&k| problem.terms[k].function.kind() == Kind::Square);
+    order.sort_by_key(|&k| problem.terms[k].abilities().is_square());
     for k in order {
         let operator = &problem.terms[k].argument.operator;
         let columns = &operator.sparse.indices;
@@ -74,10 +50,12 @@ pub(super) fn choose(problem: &Composite<'_>) -> Option<(Vec<bool>, usize)> {
     let terms =
         |wanted: bool| problem.terms.iter().zip(&base).filter(move |(_, base)| **base == wanted).map(|pair| pair.0);
     let unknowns = problem.rows.count() + terms(false).map(Term::blocks).sum::<usize>();
-    // The entropy's conjugate is finite, which is worth a larger system.
-    let entropic = terms(true).any(|term| term.function.kind() == Kind::NegEntropy);
+    // A conjugate that is finite where the function is not, as the entropy's is, is worth a larger system.
+    let has_finite_conjugate =
+        |term: &Term<'_>| term.function.smooth_conjugate().is_some_and(|h| h.function.properties(1).finite);
+    let entropic = terms(true).any(|term| !term.properties().finite && has_finite_conjugate(term));
     let small = if entropic { unknowns <= 2 * n } else { unknowns > 0 && 2 * unknowns <= n };
-    let curved = terms(true).any(|term| term.function.kind() != Kind::Square);
+    let curved = terms(true).any(|term| !term.abilities().is_square());
     (count == n && small && curved).then_some((base, unknowns))
 }
 
@@ -113,7 +91,7 @@ impl<'p, 'a> Conjugate<'p, 'a> {
         dual.linear[..equations.count()].copy_from_slice(&equations.targets);
         dual.constant = -problem.constant;
         for (term, first) in problem.terms.iter().zip(firsts) {
-            let (formula, count) = (Formula::of(term)?, term.blocks());
+            let (formula, count) = (term.function.smooth_conjugate()?, term.blocks());
             let Affine { mut operator, mut offset } = match first {
                 Some(first) => {
                     Affine { operator: Csr::selection(first..first + count, unknowns).into(), offset: vec![0.0; count] }
@@ -127,7 +105,7 @@ impl<'p, 'a> Conjugate<'p, 'a> {
             offset.iter_mut().zip(&term.weights).for_each(|(y, w)| *y = formula.inner * *y / w + formula.shift);
             let argument = Arc::new(Affine { operator, offset });
             let weights = term.weights.iter().map(|w| formula.factor * w).collect();
-            dual.terms.push(objective_term(&formula.kind, argument.clone(), weights, term.site)?);
+            dual.terms.push(objective_term(formula.function.clone(), argument.clone(), weights, term.site));
             images.push(Image { formula, argument, first });
         }
         Some((Self { problem, images, equations, unknowns }, dual))

@@ -2,8 +2,8 @@
 
 use super::linear::{Survey, dense_seconds};
 use super::maps::is_nested;
+use fenchel_core::atoms::abilities::DualSet;
 use fenchel_core::composite::{Composite, Term};
-use fenchel_core::function::Kind;
 use fenchel_core::operator::Operator;
 use fenchel_core::plan::Estimate;
 use fenchel_core::{Method, Options};
@@ -41,8 +41,12 @@ const BYTES_PER_BARRIER: f64 = 250.0;
 
 /// Whether the Hessian is the same everywhere.
 pub(super) fn is_quadratic(problem: &Composite<'_>) -> bool {
-    let is_square = |term: &Term<'_>| matches!(term.function.kind(), Kind::Square | Kind::QuadForm(_));
+    let is_square = |term: &Term<'_>| term.abilities().quadratic.is_some();
     problem.terms.iter().all(|term| is_square(term) && !is_nested(term, problem.variables()))
+}
+
+fn is_smooth_spectral(term: &Term<'_>) -> bool {
+    term.abilities().spectrum.is_some() && term.properties().smooth
 }
 
 fn operator_seconds(operator: &Operator) -> f64 {
@@ -52,12 +56,12 @@ fn operator_seconds(operator: &Operator) -> f64 {
 
 /// The time of a gradient, or of a product with the Hessian.
 pub(super) fn product_seconds(problem: &Composite<'_>) -> f64 {
-    let own = |term: &Term<'_>| match term.function.kind() {
-        Kind::QuadForm(matrix) => 0.5 * term.blocks() as f64 * operator_seconds(&matrix),
-        Kind::NegLogDet | Kind::TraceInverse => {
+    let own = |term: &Term<'_>| match term.abilities().matrix() {
+        Some(matrix) => 0.5 * term.blocks() as f64 * operator_seconds(matrix),
+        None if is_smooth_spectral(term) => {
             term.blocks() as f64 * (TERM + dense_seconds(6.0 * (term.width() as f64).powf(1.5), Threads::ONE))
         }
-        _ => 0.0,
+        None => 0.0,
     };
     let operators: f64 = problem.operators().map(operator_seconds).sum();
     operators + problem.terms.iter().map(|term| TERM + own(term)).sum::<f64>() + LINE * problem.columns() as f64
@@ -82,13 +86,15 @@ fn step(problem: &Composite<'_>, threads: Threads, iterative: bool) -> Work {
         clique = clique.max(count);
     };
     problem.matrices.iter().for_each(|matrix| add_matrix(&matrix.argument.operator, matrix.argument.rows()));
-    let (kinds, mut form): (Vec<Kind>, _) = (problem.terms.iter().map(|term| term.function.kind()).collect(), 0);
-    for (term, kind) in problem.terms.iter().zip(&kinds) {
-        match kind {
-            Kind::NegLogDet | Kind::TraceInverse | Kind::LambdaMax => add_matrix(&term.argument.operator, term.width()),
-            Kind::QuadForm(matrix) if !matrix.dense.is_empty() => form = form.max(matrix.rows().min(n)),
-            Kind::QuadForm(matrix) => operators.extend([&term.argument.operator, &**matrix]),
-            _ => operators.push(&term.argument.operator),
+    let (abilities, mut form): (Vec<_>, _) = (problem.terms.iter().map(Term::abilities).collect(), 0);
+    for (term, abilities) in problem.terms.iter().zip(&abilities) {
+        match abilities.matrix() {
+            Some(matrix) if !matrix.dense.is_empty() => form = form.max(matrix.rows().min(n)),
+            Some(matrix) => operators.extend([&term.argument.operator, &**matrix]),
+            None if is_smooth_spectral(term) || abilities.dual_set == Some(DualSet::Spectraplex) => {
+                add_matrix(&term.argument.operator, term.width())
+            }
+            None => operators.push(&term.argument.operator),
         }
     }
     let survey = Survey::new(&operators, n, threads);
@@ -119,9 +125,8 @@ fn step(problem: &Composite<'_>, threads: Threads, iterative: bool) -> Work {
 
 pub(super) fn newton(problem: &Composite<'_>, threads: Threads) -> Work {
     let mut work = step(problem, threads, true);
-    let awkward = |term: &Term<'_>| match term.function.kind() {
-        Kind::Xexp | Kind::Power(1.0..) | Kind::AbsPower(..2.0) | Kind::QuadOverLin => true,
-        _ => !term.properties().finite && term.weights.contains(&0.0),
+    let awkward = |term: &Term<'_>| {
+        term.abilities().singularity.is_some() || (!term.properties().finite && term.weights.contains(&0.0))
     };
     work.steps = match super::conjugate::choose(problem) {
         Some((_, unknowns)) => {

@@ -5,8 +5,9 @@
 
 use super::maps::add_squared_columns;
 use super::smooth::Point;
+use fenchel_core::atoms::abilities::DualSet;
 use fenchel_core::composite::{Composite, Target, Term};
-use fenchel_core::function::{Hessian, Kind};
+use fenchel_core::function::Hessian;
 use fenchel_core::operator::{Affine, DenseBlock};
 use fenchel_linalg::dense::{self, Update};
 use fenchel_linalg::vector::{self, axpy, dot};
@@ -97,12 +98,12 @@ pub(super) fn is_smooth(term: &Term<'_>) -> bool {
         offset[i] != 0.0 && operator.sparse.span(i).is_empty() && operator.dense.iter().all(|block| is_absent(block, i))
     };
     let is_rounded = |block: usize| (block * term.width()..(block + 1) * term.width()).any(is_constant);
-    term.properties().smooth || (term.function.kind() == Kind::Norm2 && (0..term.blocks()).all(is_rounded))
+    term.properties().smooth || (term.abilities().dual_set == Some(DualSet::Ball) && (0..term.blocks()).all(is_rounded))
 }
 
 /// The Hessian of a smooth term. That of λ‖z‖ is λ(I − zzᵀ/‖z‖²)/‖z‖.
 fn hessian(term: &Term<'_>, z: &[f64], multipliers: &[f64]) -> Option<Hessian> {
-    if term.function.kind() != Kind::Norm2 {
+    if term.abilities().dual_set != Some(DualSet::Ball) {
         return term.function.hessian(z, multipliers);
     }
     let (mut diagonal, mut vector, mut scales) = (Vec::new(), Vec::new(), Vec::new());

@@ -9,7 +9,6 @@ use super::smooth::{Point, Smooth};
 use super::step::Newton;
 use fenchel_core::composite::Term;
 use fenchel_core::driver::Driver;
-use fenchel_core::function::Kind;
 use fenchel_core::options::newton::LineSearch;
 use fenchel_linalg::vector::{self, axpy};
 use std::ops::ControlFlow::{self, Break, Continue};
@@ -44,17 +43,6 @@ const ACCURACY: f64 = 1e-3;
 /// A Newton step this long may be part of a ray.
 pub(super) const LONG_STEP: f64 = 1e3;
 
-/// Adds a multiple of a direction that points into the domain of a built-in function of a whole block.
-fn move_inwards(kind: &Kind, block: &mut [f64], distance: f64) {
-    let (width, order) = (block.len(), block.len().isqrt());
-    match kind {
-        Kind::QuadOverLin | Kind::LorentzBarrier => block[width - 1] += distance,
-        Kind::NegLogDet | Kind::TraceInverse => block.iter_mut().step_by(order + 1).for_each(|z| *z += distance),
-        Kind::ExpBarrier => (block[0], block[1]) = (block[0] - distance, block[1] + distance),
-        _ => block.iter_mut().for_each(|z| *z += distance),
-    }
-}
-
 fn highest(z: &[f64]) -> f64 {
     z.iter().copied().fold(f64::NEG_INFINITY, f64::max)
 }
@@ -64,10 +52,10 @@ fn outside(term: &Term<'_>, z: &[f64], ends: Option<[f64; 2]>) -> Vec<bool> {
     if let Some([low, high]) = ends {
         return z.iter().map(|&z| !(low < z && z < high)).collect();
     }
-    let (kind, mut probe, mut values) = (term.function.kind(), z.to_vec(), vec![0.0; term.blocks()]);
-    if kind != Kind::Custom {
+    let (mut probe, mut values) = (z.to_vec(), vec![0.0; term.blocks()]);
+    if let Some(interior) = term.abilities().interior {
         for block in probe.chunks_exact_mut(term.width()) {
-            move_inwards(&kind, block, -(CLEARANCE * vector::norm_inf(block)).max(LEAST_CLEARANCE));
+            interior.add_to(block, -(CLEARANCE * vector::norm_inf(block)).max(LEAST_CLEARANCE));
         }
     }
     term.function.values(&probe, &mut values);
@@ -76,10 +64,10 @@ fn outside(term: &Term<'_>, z: &[f64], ends: Option<[f64; 2]>) -> Vec<bool> {
 
 /// What moves each block of z that is not strictly inside the domain as far inside as it was outside.
 fn shift(term: &Term<'_>, z: &[f64]) -> Option<Vec<f64>> {
-    let (properties, width, kind) = (term.properties(), term.width(), term.function.kind());
+    let (properties, width, abilities) = (term.properties(), term.width(), term.abilities());
     if properties.finite {
         // A huge exponential is as good as outside: it overflows, or hides every other term.
-        let is_huge = kind == Kind::Exp && highest(z) > HUGE_EXPONENT;
+        let is_huge = abilities.exponential && highest(z) > HUGE_EXPONENT;
         return is_huge.then(|| z.iter().map(|z| -z.max(0.0)).collect());
     }
     let ends = properties.entrywise.then(|| {
@@ -100,8 +88,10 @@ fn shift(term: &Term<'_>, z: &[f64]) -> Option<Vec<f64>> {
                 let margin = margin.min(0.25 * high - 0.25 * low);
                 block[0] = block[0].max(low + margin).min(high - margin);
             }
-            None if kind == Kind::Custom => term.function.prox(block, &[margin * margin]),
-            None => move_inwards(&kind, block, margin),
+            None => match abilities.interior {
+                Some(interior) => interior.add_to(block, margin),
+                None => term.function.prox(block, &[margin * margin]),
+            },
         }
     }
     axpy(&mut moved, -1.0, z);
@@ -192,7 +182,7 @@ impl Newton<'_> {
             smooth.detour = detour * (1.0 - share);
             let is_tame = |smooth: &Smooth<'_>, spare: &Point, k: usize| {
                 let [before, after] = [&*point, spare].map(|at| &at.evaluation.arguments[k]);
-                let is_watched = !smooth.shifts[k].is_empty() && smooth.problem.terms[k].function.kind() == Kind::Exp;
+                let is_watched = !smooth.shifts[k].is_empty() && smooth.problem.terms[k].abilities().exponential;
                 !is_watched || highest(after) <= highest(before) + HUGE_EXPONENT
             };
             smooth.evaluate(spare)

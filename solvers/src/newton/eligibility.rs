@@ -3,8 +3,8 @@
 use super::curvature::is_smooth;
 use super::maps::is_nested;
 use super::path::has_barrier;
+use fenchel_core::atoms::abilities::Interior;
 use fenchel_core::composite::{Composite, Part, Term};
-use fenchel_core::function::Kind;
 use fenchel_core::options::newton::{LineSearch, Norm};
 use fenchel_core::plan::Refusal;
 use fenchel_core::{Method, Options};
@@ -44,16 +44,17 @@ pub(super) fn concordance(problem: &Composite<'_>, options: &Options) -> Result<
 
 /// Whether path following takes a term. If its steps rest on a proof, t f + φ must be self-concordant for every t.
 fn has_path(term: &Term<'_>, problem: &Composite<'_>, proven: bool) -> Result<(), Refusal> {
-    let (kind, site) = (term.function.kind(), term.site);
+    let (abilities, site) = (term.abilities(), term.site);
     if term.properties().smooth {
-        let quadratic = matches!(kind, Kind::Square | Kind::QuadForm(_)) && !is_nested(term, problem.variables());
+        let quadratic = abilities.quadratic.is_some() && !is_nested(term, problem.variables());
         let reason = || {
             Refusal(format!("{site} is neither quadratic nor conic, so its path is not known to be self-concordant"))
         };
         return if quadratic || !proven { Ok(()) } else { Err(reason()) };
     }
-    let doubtful = matches!(kind, Kind::Norm(_) | Kind::Custom | Kind::Opaque);
-    if doubtful && !term.function.epigraph(term.width()).is_some_and(|epigraph| has_barrier(&epigraph)) {
+    if !abilities.symmetric_cones
+        && !term.function.epigraph(term.width()).is_some_and(|epigraph| has_barrier(&epigraph))
+    {
         return Err(Refusal(format!("{site} has neither a second derivative nor a barrier of a symmetric cone")));
     }
     Ok(())
@@ -94,10 +95,10 @@ fn domains(problem: &Composite<'_>) -> Vec<(f64, f64)> {
     for term in problem.terms.iter().filter(|term| term.argument.operator.dense.is_empty()) {
         let (sparse, properties) = (&term.argument.operator.sparse, term.properties());
         let mut ends = [f64::NEG_INFINITY, f64::INFINITY];
-        match term.function.kind() {
+        match term.abilities().interior {
             _ if properties.finite => continue,
             _ if properties.entrywise => term.function.clip(&mut ends, 1),
-            Kind::RelativeEntropy | Kind::NegGeoMean | Kind::NegHarmonicMean => ends[0] = 0.0,
+            Some(Interior::Orthant) => ends[0] = 0.0,
             _ => continue,
         }
         for (i, j, a) in sparse.entries().filter(|&(i, j, _)| sparse.span(i).len() == 1 && j < problem.variables()) {

@@ -1,8 +1,7 @@
 //! Operators and terms made from those of a model.
 
-use fenchel_core::atoms;
 use fenchel_core::composite::{Target, Term};
-use fenchel_core::function::Kind;
+use fenchel_core::function::Function;
 use fenchel_core::operator::{Affine, Csr, DenseBlock, Operator};
 use fenchel_core::site::At;
 use std::sync::Arc;
@@ -88,9 +87,14 @@ pub(super) fn squared_rows(operator: &Operator, x: &[f64]) -> Vec<f64> {
     y
 }
 
-/// A term of the objective with a built-in function.
-pub(super) fn objective_term<'a>(kind: &Kind, argument: Arc<Affine>, weights: Vec<f64>, site: At) -> Option<Term<'a>> {
-    Some(Term { function: atoms::function(kind)?, argument, weights, target: Target::Objective, site })
+/// A term of the objective.
+pub(super) fn objective_term<'a>(
+    function: Arc<dyn Function>,
+    argument: Arc<Affine>,
+    weights: Vec<f64>,
+    site: At,
+) -> Term<'a> {
+    Term { function, argument, weights, target: Target::Objective, site }
 }
 
 /// Whether the argument of a term reads the output of another.

@@ -1,4 +1,4 @@
-//! The barrier of the exponential's epigraph, −ln(ln t − x) − ln t.
+//! The barrier of the exponential's epigraph, −ln(ln t − x) − ln t, on blocks (x, t).
 
 use super::*;
 
@@ -8,6 +8,18 @@ pub struct ExpBarrier;
 fn slack(z: &[f64]) -> f64 {
     (z[1].ln() - z[0]).max(0.0)
 }
+
+listed!(
+    ExpBarrier,
+    Unknown,
+    [
+        "−ln(ln y − x) − ln y",
+        "eˣ < y",
+        "u > 0, v < 0",
+        "(u + 1) ln((u + 1)/(−v)) − ln u − u − 2",
+        "one scalar equation"
+    ]
+);
 
 impl Vector for ExpBarrier {
     fn value(&self, z: &[f64]) -> f64 {
@@ -68,5 +80,9 @@ impl Vector for ExpBarrier {
             e.exponential(-s, 1.0, l - Slot::Argument(0));
             s - l
         }))
+    }
+
+    fn declare(&self, _width: usize, abilities: &mut Abilities) {
+        abilities.interior = Some(Interior::Along(&[-1.0, 1.0]));
     }
 }

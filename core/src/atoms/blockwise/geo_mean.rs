@@ -11,6 +11,8 @@ fn mean_of(z: &[f64], f: impl Fn(f64) -> f64) -> f64 {
     if unit == 0.0 { 0.0 } else { unit * (sum(z, |z| ln_ratio(f(z))) / z.len() as f64).exp() }
 }
 
+listed!(NegGeoMean, Nonpositive, ["−(Π zᵢ)^(1/n)", "z ≥ 0", "u < 0, Π(−nuᵢ) ≥ 1", "0", "one scalar equation"]);
+
 impl Vector for NegGeoMean {
     fn value(&self, z: &[f64]) -> f64 {
         if z.iter().all(|&z| z >= 0.0) { -mean_of(z, |z| z) } else { f64::INFINITY }
@@ -78,5 +80,9 @@ impl Vector for NegGeoMean {
             }
             -t
         }))
+    }
+
+    fn declare(&self, _width: usize, abilities: &mut Abilities) {
+        (abilities.interior, abilities.rank_one) = (Some(Interior::Orthant), Some(RankOne::Subtracted));
     }
 }

@@ -4,6 +4,12 @@ use super::*;
 
 pub struct NegHarmonicMean;
 
+listed!(
+    NegHarmonicMean,
+    Nonpositive,
+    ["−n / Σ (1/zᵢ)", "z ≥ 0", "u ≤ 0, Σ √(−uᵢ) ≥ √n", "0", "nested scalar equations"]
+);
+
 impl Vector for NegHarmonicMean {
     fn value(&self, z: &[f64]) -> f64 {
         if z.iter().all(|&z| z >= 0.0) { -(z.len() as f64) / sum(z, |z| 1.0 / z.abs()) } else { f64::INFINITY }
@@ -57,5 +63,9 @@ impl Vector for NegHarmonicMean {
             arguments(width).zip(shares).for_each(|(z, r)| e.rotated(z, r, [t]));
             -t
         }))
+    }
+
+    fn declare(&self, _width: usize, abilities: &mut Abilities) {
+        (abilities.interior, abilities.rank_one) = (Some(Interior::Orthant), Some(RankOne::Subtracted));
     }
 }

@@ -35,6 +35,8 @@ fn movement(z: &[f64], step: f64, w: &mut [f64]) {
     }
 }
 
+listed!(LogSumExp, Unknown, ["ln Σ exp zᵢ", "all", "u ≥ 0, Σ uᵢ = 1", "Σ uᵢ ln uᵢ", "one scalar equation"]);
+
 impl Vector for LogSumExp {
     #[inline(always)]
     fn value(&self, z: &[f64]) -> f64 {
@@ -108,5 +110,9 @@ impl Vector for LogSumExp {
             arguments(width).zip(shares).for_each(|(z, s)| e.exponential(z - t, 1.0, s));
             t
         }))
+    }
+
+    fn declare(&self, _width: usize, abilities: &mut Abilities) {
+        (abilities.rank_one, abilities.cost.exponentials) = (Some(RankOne::Subtracted), 1);
     }
 }

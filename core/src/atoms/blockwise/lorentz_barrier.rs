@@ -1,4 +1,4 @@
-//! The barrier of the second-order cone, −ln(t² − ‖x‖²) = −ln(t + ‖x‖) − ln(t − ‖x‖).
+//! The barrier of the second-order cone, −ln(t² − ‖x‖²) = −ln(t + ‖x‖) − ln(t − ‖x‖), on blocks (x, t).
 
 use super::*;
 
@@ -9,6 +9,8 @@ fn determinant(z: &[f64]) -> f64 {
     let (length, t) = (vector::norm2(split(z).0), split(z).1);
     if t > length { (t - length) * (t + length) } else { 0.0 }
 }
+
+listed!(LorentzBarrier, Unknown, ["−ln(y² − ‖x‖²)", "‖x‖ < y", "‖u‖ < −v", "−2 − ln((v² − ‖u‖²)/4)", "formula"]);
 
 impl Vector for LorentzBarrier {
     fn value(&self, z: &[f64]) -> f64 {
@@ -72,5 +74,9 @@ impl Vector for LorentzBarrier {
             e.exponential(-s, 1.0, r);
             s * 2.0
         }))
+    }
+
+    fn declare(&self, _width: usize, abilities: &mut Abilities) {
+        (abilities.interior, abilities.rank_one) = (Some(Interior::Last), Some(RankOne::Lorentzian));
     }
 }

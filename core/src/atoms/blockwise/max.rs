@@ -12,6 +12,8 @@ pub(super) fn normalise(u: &mut [f64]) {
     map(u, |u| if total > 0.0 { u / total } else { 1.0 / count });
 }
 
+listed!(Max, Unknown, ["max zᵢ", "all", "u ≥ 0, Σ uᵢ = 1", "0", "water filling"]);
+
 impl Vector for Max {
     const COST: f64 = 32.0;
 
@@ -53,5 +55,9 @@ impl Vector for Max {
             arguments(width).for_each(|z| e.nonnegative(t - z));
             t
         }))
+    }
+
+    fn declare(&self, _width: usize, abilities: &mut Abilities) {
+        (abilities.dual_set, abilities.symmetric_cones) = (Some(DualSet::Simplex), true);
     }
 }

@@ -28,6 +28,8 @@ impl Norm {
     }
 }
 
+listed!(Norm, Nonnegative, ["‖z‖ₚ", "all", "‖u‖_q ≤ 1", "0", "nested scalar equations"]);
+
 impl Vector for Norm {
     fn value(&self, z: &[f64]) -> f64 {
         let top = vector::norm_inf(z);
@@ -78,5 +80,9 @@ impl Vector for Norm {
             arguments(width).zip(shares).for_each(|(z, r)| e.power(1.0 / self.0, r, t, z));
             t
         }))
+    }
+
+    fn declare(&self, _width: usize, abilities: &mut Abilities) {
+        (abilities.symmetry, abilities.coercive) = (Some(Symmetry::SignedPermutations), true);
     }
 }

@@ -15,6 +15,8 @@ fn length(z: &[f64]) -> f64 {
     ((a * shrink) * (a * shrink) + (b * shrink) * (b * shrink)).sqrt() * grow
 }
 
+listed!(Norm2, Nonnegative, ["‖z‖₂", "all", "‖u‖₂ ≤ 1", "0", "shortening"]);
+
 impl Vector for Norm2 {
     const COST: f64 = 16.0;
     const PAIRS: bool = true;
@@ -63,5 +65,9 @@ impl Vector for Norm2 {
             e.second_order(t, arguments(width));
             t
         }))
+    }
+
+    fn declare(&self, _width: usize, abilities: &mut Abilities) {
+        (abilities.dual_set, abilities.symmetric_cones) = (Some(DualSet::Ball), true);
     }
 }

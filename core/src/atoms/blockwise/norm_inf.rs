@@ -4,6 +4,8 @@ use super::*;
 
 pub struct NormInf;
 
+listed!(NormInf, Nonnegative, ["‖z‖∞", "all", "‖u‖₁ ≤ 1", "0", "water filling"]);
+
 impl Vector for NormInf {
     const COST: f64 = 32.0;
 
@@ -48,5 +50,9 @@ impl Vector for NormInf {
             arguments(width).for_each(|z| e.nonnegative(t + z));
             t
         }))
+    }
+
+    fn declare(&self, _width: usize, abilities: &mut Abilities) {
+        (abilities.dual_set, abilities.symmetric_cones) = (Some(DualSet::CrossPolytope), true);
     }
 }

@@ -1,4 +1,4 @@
-//! The perspective of the squared norm, ‖x‖²/y = max { ⟨x, u⟩ + yv : v ≤ −‖u‖²/4 }.
+//! The perspective of the squared norm, ‖x‖²/y = max { ⟨x, u⟩ + yv : v ≤ −‖u‖²/4 }, on blocks (x, y).
 
 use super::*;
 
@@ -6,6 +6,8 @@ pub struct QuadOverLin;
 
 /// The Hessian is an arrow, which is stored dense. On wider blocks the atom is left to the cones.
 const WIDEST_HESSIAN: usize = 512;
+
+listed!(QuadOverLin, Nonnegative, ["‖x‖²/y", "y > 0, or both 0", "v ≤ −‖u‖²/4", "0", "one scalar equation"]);
 
 impl Vector for QuadOverLin {
     fn value(&self, z: &[f64]) -> f64 {
@@ -79,5 +81,10 @@ impl Vector for QuadOverLin {
             e.rotated(t, Slot::Argument(width - 1), arguments(width - 1));
             t
         }))
+    }
+
+    fn declare(&self, _width: usize, abilities: &mut Abilities) {
+        (abilities.interior, abilities.singularity) = (Some(Interior::Last), Some(Singularity::UnboundedCurvature));
+        (abilities.symmetric_cones, abilities.cost.conic_lines) = (true, Some(1));
     }
 }

@@ -1,4 +1,4 @@
-//! The relative entropy, x ln(x/y) = max { xu + yv : v ≤ −eᵘ⁻¹ }.
+//! The relative entropy, x ln(x/y) = max { xu + yv : v ≤ −eᵘ⁻¹ }, on blocks (x, y).
 
 use super::*;
 
@@ -8,6 +8,12 @@ pub struct RelativeEntropy;
 fn ln_ratio(x: f64, y: f64) -> f64 {
     if (x / y).is_normal() { (x / y).ln() } else { x.ln() - y.ln() }
 }
+
+listed!(
+    RelativeEntropy,
+    Unknown,
+    ["x ln(x/y)", "x ≥ 0, y > 0, or both 0", "v ≤ −exp(u − 1)", "0", "one scalar equation"]
+);
 
 impl Vector for RelativeEntropy {
     fn value(&self, z: &[f64]) -> f64 {
@@ -69,5 +75,9 @@ impl Vector for RelativeEntropy {
             e.exponential(-t, Slot::Argument(0), Slot::Argument(1));
             t
         }))
+    }
+
+    fn declare(&self, _width: usize, abilities: &mut Abilities) {
+        abilities.interior = Some(Interior::Orthant);
     }
 }

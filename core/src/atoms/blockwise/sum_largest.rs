@@ -19,6 +19,8 @@ impl SumLargest {
     }
 }
 
+listed!(SumLargest, Unknown, ["the sum of the k largest zᵢ", "all", "0 ≤ u ≤ 1, Σ uᵢ = k", "0", "one scalar equation"]);
+
 impl Vector for SumLargest {
     fn value(&self, z: &[f64]) -> f64 {
         let pivot = self.pivot(z);
@@ -80,5 +82,10 @@ impl Vector for SumLargest {
             };
             t * self.0 + arguments(width).map(excess).sum::<Form>()
         }))
+    }
+
+    fn declare(&self, _width: usize, abilities: &mut Abilities) {
+        (abilities.symmetry, abilities.symmetric_cones) = (Some(Symmetry::Permutations), true);
+        abilities.cost.prox = Some(ProxCost::SELECTION);
     }
 }

@@ -4,6 +4,8 @@ use super::*;
 
 pub struct Abs;
 
+listed!(Abs, Nonnegative, ["|z|", "all", "|u| ≤ 1", "0", "soft threshold"]);
+
 impl Scalar for Abs {
     const COST: f64 = STREAMING;
 

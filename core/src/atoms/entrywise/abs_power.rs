@@ -4,6 +4,8 @@ use super::*;
 
 pub struct AbsPower(pub f64);
 
+listed!(AbsPower, Nonnegative, ["|z|ᵖ, p > 1", "all", "all", "(p − 1)|u/p|^q", "one scalar equation"]);
+
 impl Scalar for AbsPower {
     fn value(&self, z: f64) -> f64 {
         Power(self.0).value(z.abs())
@@ -49,5 +51,14 @@ impl Scalar for AbsPower {
             e.power(1.0 / self.0, t, 1.0, Z);
             crate::function::Form::from(t)
         }))
+    }
+
+    fn declare(&self, abilities: &mut Abilities) {
+        abilities.singularity = (self.0 < 2.0).then_some(Singularity::UnboundedCurvature);
+    }
+
+    fn smooth_conjugate(&self) -> Option<Conjugate> {
+        let p = Some(self.0).filter(|&p| p < 2.0)?;
+        Conjugate::built_in(Kind::AbsPower(p / (p - 1.0)), p - 1.0, 1.0 / p)
     }
 }

@@ -4,6 +4,8 @@ use super::*;
 
 pub struct Exp;
 
+listed!(Exp, Nonnegative, ["eᶻ", "all", "u ≥ 0", "u ln u − u", "Wright's ω"]);
+
 impl Scalar for Exp {
     #[inline(always)]
     fn value(&self, z: f64) -> f64 {
@@ -49,5 +51,13 @@ impl Scalar for Exp {
             e.exponential(Z, 1.0, t);
             t
         }))
+    }
+
+    fn declare(&self, abilities: &mut Abilities) {
+        (abilities.exponential, abilities.cost.exponentials) = (true, 1);
+    }
+
+    fn smooth_conjugate(&self) -> Option<Conjugate> {
+        Some(Conjugate { slope: -1.0, ..Conjugate::built_in(Kind::NegEntropy, 1.0, 1.0)? })
     }
 }

@@ -11,6 +11,8 @@ impl Huber {
     }
 }
 
+listed!(Huber, Nonnegative, ["z² up to |z| = M, then 2M|z| − M²", "all", "|u| ≤ 2M", "u²/4", "formula"]);
+
 impl Scalar for Huber {
     const COST: f64 = STREAMING;
 
@@ -62,5 +64,9 @@ impl Scalar for Huber {
             e.nonnegative(t + Z - w);
             t * (2.0 * self.0)
         }))
+    }
+
+    fn declare(&self, abilities: &mut Abilities) {
+        (abilities.cost.prox, abilities.cost.conic_lines) = (Some(ProxCost::FORMULA), Some(4));
     }
 }

@@ -15,6 +15,8 @@ fn halley(y: f64, z: f64, step: f64) -> f64 {
     y - newton / (1.0 - 0.5 * newton * (slope * inverse) * (rest - sigma))
 }
 
+listed!(Logistic, Nonnegative, ["ln(1 + eᶻ)", "all", "0 ≤ u ≤ 1", "u ln u + (1 − u) ln(1 − u)", "one scalar equation"]);
+
 impl Scalar for Logistic {
     #[inline(always)]
     fn value(&self, z: f64) -> f64 {
@@ -67,5 +69,9 @@ impl Scalar for Logistic {
             e.exponential(-t, 1.0, -s + 1.0);
             t
         }))
+    }
+
+    fn declare(&self, abilities: &mut Abilities) {
+        abilities.cost.exponentials = 2;
     }
 }

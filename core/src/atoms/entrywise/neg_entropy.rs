@@ -4,6 +4,8 @@ use super::*;
 
 pub struct NegEntropy;
 
+listed!(NegEntropy, Unknown, ["z ln z", "z ≥ 0", "all", "exp(u − 1)", "Wright's ω"]);
+
 impl Scalar for NegEntropy {
     #[inline(always)]
     fn value(&self, z: f64) -> f64 {
@@ -49,5 +51,13 @@ impl Scalar for NegEntropy {
             e.exponential(-t, Z, 1.0);
             t
         }))
+    }
+
+    fn declare(&self, abilities: &mut Abilities) {
+        (abilities.absorbs_residuals, abilities.cost.exponentials) = (true, 1);
+    }
+
+    fn smooth_conjugate(&self) -> Option<Conjugate> {
+        Some(Conjugate { shift: -1.0, ..Conjugate::built_in(Kind::Exp, 1.0, 1.0)? })
     }
 }

@@ -4,6 +4,8 @@ use super::*;
 
 pub struct NegLog;
 
+listed!(NegLog, Unknown, ["−ln z", "z > 0", "u < 0", "−1 − ln(−u)", "(z + √(z² + 4t))/2"]);
+
 impl Scalar for NegLog {
     const COST: f64 = 50.0;
 
@@ -60,5 +62,13 @@ impl Scalar for NegLog {
             e.exponential(-t, 1.0, Z);
             t
         }))
+    }
+
+    fn declare(&self, abilities: &mut Abilities) {
+        abilities.cost.exponentials = 1;
+    }
+
+    fn smooth_conjugate(&self) -> Option<Conjugate> {
+        Some(Conjugate { constant: -1.0, ..Conjugate::built_in(Kind::NegLog, 1.0, -1.0)? })
     }
 }

@@ -4,6 +4,8 @@ use super::*;
 
 pub struct Pos;
 
+listed!(Pos, Nonnegative, ["max(z, 0)", "all", "0 ≤ u ≤ 1", "0", "one-sided threshold"]);
+
 impl Scalar for Pos {
     const COST: f64 = STREAMING;
 

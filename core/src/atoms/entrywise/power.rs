@@ -66,6 +66,19 @@ impl Power {
     }
 }
 
+impl Listed for Power {
+    fn entry(&self) -> Entry {
+        let (sign, words) = match self.0 {
+            ..0.0 => (Sign::Nonnegative, ["zᵖ, p < 0", "z > 0", "u ≤ 0", "(p − 1)(u/p)^q", "one scalar equation"]),
+            0.0..1.0 => {
+                (Sign::Nonpositive, ["−zᵖ, 0 < p < 1", "z ≥ 0", "u < 0", "(1 − p)(−u/p)^q", "one scalar equation"])
+            }
+            _ => (Sign::Nonnegative, ["zᵖ, p > 1", "z ≥ 0", "all", "(p − 1)(max(u, 0)/p)^q", "one scalar equation"]),
+        };
+        Entry::new(sign, words)
+    }
+}
+
 impl Scalar for Power {
     fn value(&self, z: f64) -> f64 {
         if z >= 0.0 { self.sign() * raise(z.abs(), self.0) } else { f64::INFINITY }
@@ -116,5 +129,14 @@ impl Scalar for Power {
             epigraph.nonnegative(Z);
         }
         Some(epigraph)
+    }
+
+    fn declare(&self, abilities: &mut Abilities) {
+        abilities.singularity = (self.0 >= 1.0).then_some(Singularity::FiniteSlopeAtEdge);
+    }
+
+    fn smooth_conjugate(&self) -> Option<Conjugate> {
+        let p = Some(self.0).filter(|&p| p < 1.0)?;
+        Conjugate::built_in(Kind::Power(p / (p - 1.0)), 1.0 - p, -1.0 / p.abs())
     }
 }

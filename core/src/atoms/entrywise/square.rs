@@ -4,6 +4,8 @@ use super::*;
 
 pub struct Square;
 
+listed!(Square, Nonnegative, ["z²", "all", "all", "u²/4", "z/(1 + 2t)"]);
+
 impl Scalar for Square {
     const COST: f64 = STREAMING;
 

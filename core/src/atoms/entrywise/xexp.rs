@@ -9,6 +9,8 @@ const LEAST_CONIC_RATE: f64 = 1e-30;
 /// It holds r.
 pub struct Xexp(pub f64);
 
+listed!(Xexp, Nonnegative, ["zeᶻ", "z ≥ 0", "all", "y²eʸ where (1 + y)eʸ = max(u, 1)", "one scalar equation"]);
+
 impl Scalar for Xexp {
     fn value(&self, z: f64) -> f64 {
         if z >= 0.0 { z * (self.0 * z).exp() } else { f64::INFINITY }
@@ -59,5 +61,12 @@ impl Scalar for Xexp {
             e.exponential(s, Z, t);
             t
         }))
+    }
+
+    fn declare(&self, abilities: &mut Abilities) {
+        // The estimates that read these are not calibrated at other rates.
+        if self.0 == 1.0 {
+            (abilities.singularity, abilities.cost.conic_lines) = (Some(Singularity::FiniteSlopeAtEdge), Some(8));
+        }
     }
 }

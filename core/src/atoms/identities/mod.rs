@@ -4,6 +4,7 @@
 //! then p is the prox of v and u is a subgradient at p. The points p are in the domain and often on its boundary, so
 //! they serve the other checks too.
 
+mod abilities;
 mod derivatives;
 mod duality;
 mod geometry;
@@ -43,6 +44,7 @@ pub fn check(function: &dyn Function, width: usize, seed: u64) -> Result<(), Err
     suite.domain()?;
     suite.recession()?;
     suite.declared_properties()?;
+    suite.abilities()?;
     suite.derivatives()?;
     suite.many_blocks()?;
     suite.extremes()

@@ -4,6 +4,8 @@ use super::*;
 
 pub struct LambdaMax;
 
+listed!(LambdaMax, Unknown, ["λmax(Z)", "all", "U ⪰ 0, tr U = 1", "0", "one eigendecomposition"]);
+
 impl Spectral for LambdaMax {
     fn of_spectrum(&self) -> impl Vector {
         blockwise::Max
@@ -16,5 +18,9 @@ impl Spectral for LambdaMax {
             e.semidefinite(n, |i, j| identity_times(t)(i, j) - z(i, j));
             t
         })
+    }
+
+    fn declare(&self, abilities: &mut Abilities) {
+        abilities.dual_set = Some(DualSet::Spectraplex);
     }
 }

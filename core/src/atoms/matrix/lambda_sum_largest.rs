@@ -4,6 +4,12 @@ use super::*;
 
 pub struct LambdaSumLargest(pub f64);
 
+listed!(
+    LambdaSumLargest,
+    Unknown,
+    ["the sum of the k largest λᵢ(Z)", "all", "0 ⪯ U ⪯ I, tr U = k", "0", "one eigendecomposition"]
+);
+
 impl Spectral for LambdaSumLargest {
     fn of_spectrum(&self) -> impl Vector {
         blockwise::SumLargest(self.0)

@@ -4,6 +4,8 @@ use super::*;
 
 pub struct NegLogDet;
 
+listed!(NegLogDet, Unknown, ["−ln det Z", "Z ≻ 0", "U ≺ 0", "−n − ln det(−U)", "one eigendecomposition"]);
+
 impl Spectral for NegLogDet {
     fn of_spectrum(&self) -> impl Vector {
         Summed(&entrywise::NegLog)
@@ -49,5 +51,9 @@ impl Spectral for NegLogDet {
             };
             (0..n).map(logarithm).sum::<Form>()
         })
+    }
+
+    fn declare(&self, abilities: &mut Abilities) {
+        (abilities.interior, abilities.absorbs_residuals) = (Some(Interior::Identity), true);
     }
 }

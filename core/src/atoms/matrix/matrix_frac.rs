@@ -1,4 +1,4 @@
-//! The matrix fraction, tr XᵀP⁻¹X = max { ⟨X, U⟩ + ⟨P, V⟩ : V ⪯ −UUᵀ/4 }.
+//! The matrix fraction, tr XᵀP⁻¹X = max { ⟨X, U⟩ + ⟨P, V⟩ : V ⪯ −UUᵀ/4 }, on blocks (X, P).
 
 use super::*;
 use crate::atoms::numerics::{map, positive_root};
@@ -121,6 +121,8 @@ impl MatrixFrac {
     }
 }
 
+listed!(MatrixFrac, Nonnegative, ["tr XᵀP⁻¹X", "P ⪰ 0, X in its range", "V ⪯ −UUᵀ/4", "0", "semismooth Newton"]);
+
 impl Vector for MatrixFrac {
     fn value(&self, z: &[f64]) -> f64 {
         self.quotient(z).map_or(f64::INFINITY, |w| vector::dot(&w, &z[..w.len()]))
@@ -182,5 +184,9 @@ impl Vector for MatrixFrac {
             e.semidefinite_blocks((n, k), symmetric_argument(n * k, n), x, |i, j| t(i, j).into());
             trace(t, k)
         }))
+    }
+
+    fn declare(&self, _width: usize, abilities: &mut Abilities) {
+        (abilities.symmetric_cones, abilities.cost.prox) = (true, Some(ProxCost::Decomposition));
     }
 }

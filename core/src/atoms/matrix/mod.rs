@@ -13,6 +13,8 @@ pub(super) use {
     nuclear_norm::NuclearNorm, sigma_max::SigmaMax, trace_inverse::TraceInverse,
 };
 
+use super::abilities::*;
+use super::catalogue::{Entry, Listed, Sign, listed};
 use super::forms::{identity_times, symmetric_argument};
 use super::numerics::{copy_of, scratch};
 use super::scalar::Summed;

@@ -2,11 +2,14 @@
 
 use super::*;
 
+/// It holds the number of rows.
 pub struct NuclearNorm(pub usize);
 
 /// The Gram matrix gives a singular value σ with the error εσ₁²/σ, and only those above the step matter. So the prox
 /// loses at most three digits to it while the step is above this share of σ₁.
 const GRAM_SHARE: f64 = 1e-3;
+
+listed!(NuclearNorm, Nonnegative, ["Σ σᵢ(Z)", "all", "σmax(U) ≤ 1", "0", "one SVD"]);
 
 impl Spectral for NuclearNorm {
     fn spectrum(&self) -> Spectrum {
@@ -55,5 +58,9 @@ impl Spectral for NuclearNorm {
             e.semidefinite_blocks((m, n), |i, j| u(i, j).into(), z, |i, j| v(i, j).into());
             (trace(u, m) + trace(v, n)) * 0.5
         })
+    }
+
+    fn declare(&self, abilities: &mut Abilities) {
+        abilities.dual_set = Some(DualSet::SpectralBall(self.0));
     }
 }

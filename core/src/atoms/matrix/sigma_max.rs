@@ -2,7 +2,10 @@
 
 use super::*;
 
+/// It holds the number of rows.
 pub struct SigmaMax(pub usize);
+
+listed!(SigmaMax, Nonnegative, ["σmax(Z)", "all", "Σ σᵢ(U) ≤ 1", "0", "one SVD"]);
 
 impl Spectral for SigmaMax {
     fn spectrum(&self) -> Spectrum {
@@ -21,5 +24,9 @@ impl Spectral for SigmaMax {
             e.semidefinite_blocks((m, n), identity_times(t), z, identity_times(t));
             t
         })
+    }
+
+    fn declare(&self, abilities: &mut Abilities) {
+        abilities.coercive = true;
     }
 }

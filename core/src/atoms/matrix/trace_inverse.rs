@@ -4,6 +4,8 @@ use super::*;
 
 pub struct TraceInverse;
 
+listed!(TraceInverse, Nonnegative, ["tr Z⁻¹", "Z ≻ 0", "U ⪯ 0", "−2 tr √(−U)", "one eigendecomposition"]);
+
 impl Spectral for TraceInverse {
     fn of_spectrum(&self) -> impl Vector {
         Summed(&entrywise::Power(-1.0))
@@ -35,5 +37,9 @@ impl Spectral for TraceInverse {
             e.semidefinite_blocks((n, n), symmetric_argument(0, n), identity_times(1.0), |i, j| t(i, j).into());
             trace(t, n)
         })
+    }
+
+    fn declare(&self, abilities: &mut Abilities) {
+        (abilities.interior, abilities.absorbs_residuals) = (Some(Interior::Identity), true);
     }
 }

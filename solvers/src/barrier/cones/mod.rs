@@ -14,7 +14,7 @@ use super::conic::Conic;
 use super::semidefinite;
 use crate::system::Pivot;
 use exponential::Exponential;
-use fenchel_core::function::Cone as Kind;
+use fenchel_core::function;
 use fenchel_linalg::{Breakdown, MatMut, Threads};
 use nonsymmetric::Nonsymmetric;
 use power::Power;
@@ -122,16 +122,16 @@ pub(crate) type Cones = Vec<(Range<usize>, Box<dyn Cone>)>;
 
 pub(crate) fn cones(conic: &Conic) -> Cones {
     let mut semidefinite = semidefinite::cones(conic).into_iter();
-    let mut cone = |kind: Kind, dimension: usize| -> Option<Box<dyn Cone>> {
-        match kind {
-            Kind::SecondOrder => Some(Box::new(SecondOrder::new(dimension))),
-            Kind::Exponential => Some(Box::new(Nonsymmetric::new(Exponential))),
-            Kind::Power(alpha) => Some(Box::new(Nonsymmetric::new(Power::new(alpha)))),
-            Kind::Semidefinite(_) => semidefinite.next(),
-            Kind::Zero | Kind::Nonnegative => None,
+    let mut cone = |shape: function::Cone, dimension: usize| -> Option<Box<dyn Cone>> {
+        match shape {
+            function::Cone::SecondOrder => Some(Box::new(SecondOrder::new(dimension))),
+            function::Cone::Exponential => Some(Box::new(Nonsymmetric::new(Exponential))),
+            function::Cone::Power(alpha) => Some(Box::new(Nonsymmetric::new(Power::new(alpha)))),
+            function::Cone::Semidefinite(_) => semidefinite.next(),
+            function::Cone::Zero | function::Cone::Nonnegative => None,
         }
     };
-    conic.cones.iter().filter_map(|(kind, rows)| Some((rows.clone(), cone(*kind, rows.len())?))).collect()
+    conic.cones.iter().filter_map(|(shape, rows)| Some((rows.clone(), cone(*shape, rows.len())?))).collect()
 }
 
 /// The places below the diagonal of a dense block, by columns.

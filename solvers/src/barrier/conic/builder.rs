@@ -7,7 +7,7 @@ use super::tilt::{self, LARGE_OFFSET, Write};
 use super::{Conic, Matrix};
 use crate::system::{Coupling, Link};
 use fenchel_core::composite::{Composite, MatrixInequality, Target, Term};
-use fenchel_core::function::{Cone, Epigraph, Form, Kind, Slot};
+use fenchel_core::function::{Cone, Epigraph, Form, Slot};
 use fenchel_core::operator::{Csr, Operator};
 use fenchel_core::plan::Refusal;
 use std::{f64::consts::SQRT_2, ops::Range};
@@ -69,8 +69,8 @@ pub(super) fn build(problem: &Composite<'_>, tilts: Vec<f64>) -> Result<Conic, R
     let (balances, mut multiplier) = (balances(problem), 0);
     for (k, term) in problem.terms.iter().enumerate() {
         let source = Source::new(&term.argument.operator, &term.argument.offset, multiplier, &mut builder.couplings);
-        match term.function.kind() {
-            Kind::QuadForm(form) if term.target == Target::Objective => builder.quadratic_form(k, term, &source, &form),
+        match term.abilities().matrix() {
+            Some(form) if term.target == Target::Objective => builder.quadratic_form(k, term, &source, form),
             _ => {
                 let refusal = || Refusal(format!("{} is a black box, which has no barrier", term.site));
                 builder.term(term, &source, &term.function.epigraph(term.width()).ok_or_else(refusal)?, &balances);

@@ -17,7 +17,6 @@ use super::norms::{add_row_squares, largest_eigenvalue, level_blocks};
 use fenchel_core::Options;
 use fenchel_core::composite::{Composite, Dual, Term};
 use fenchel_core::driver::Driver;
-use fenchel_core::function::Kind;
 use fenchel_core::options::first_order::Momentum;
 use fenchel_core::plan::Estimate;
 use fenchel_linalg::Threads;
@@ -96,7 +95,7 @@ impl Ascent for General<'_> {
 }
 
 pub(super) fn is_separable_square(term: &Term<'_>) -> bool {
-    term.function.kind() == Kind::Square && term.argument.operator.is_selection()
+    term.abilities().is_square() && term.argument.operator.is_selection()
 }
 
 /// A model seen from the dual, with q(x) = Σ (xⱼ − centreⱼ)²/(2 complianceⱼ).

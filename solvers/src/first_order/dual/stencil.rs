@@ -5,8 +5,8 @@
 
 use super::{Ascent, Step};
 use crate::first_order::envelope::{Envelope, Role};
+use fenchel_core::atoms::abilities::DualSet;
 use fenchel_core::composite::{Dual, Term};
-use fenchel_core::function::Kind;
 use fenchel_core::operator::{Csr, Operator};
 use fenchel_linalg::vector::{dot, vectorised};
 use std::ops::Range;
@@ -67,7 +67,7 @@ pub(super) struct Stencil<'p> {
 
 /// Whether the function of this term has a [`Rule`].
 pub(super) fn takes(term: &Term<'_>) -> bool {
-    matches!(term.function.kind(), Kind::Abs | Kind::Pos | Kind::Norm2) && term.width() <= WIDEST
+    matches!(term.abilities().dual_set, Some(DualSet::Interval(..) | DualSet::Ball)) && term.width() <= WIDEST
 }
 
 /// Whether the operator begins with a run.
@@ -94,15 +94,16 @@ impl<'p> Stencil<'p> {
     /// The part with its multipliers at its centre, if it consists of long runs.
     pub fn new(part: &Envelope<'p>) -> Option<Self> {
         let (matrix, width) = (&part.operator.filter(|operator| operator.dense.is_empty())?.sparse, part.width());
-        let (kind, offset) = match part.role {
-            Role::Moreau(term) if takes(term) => (Some(term.function.kind()), &term.argument.offset[..]),
+        let (hinge, offset) = match part.role {
+            Role::Moreau(term) if takes(term) => (term.abilities().hinge(), &term.argument.offset[..]),
             Role::Interval(..) => (None, &[][..]),
             _ => return None,
         };
-        let rule = |block: usize| match (part.role, &kind) {
-            (Role::Moreau(term), Some(Kind::Norm2)) => Rule::Ball(term.weights[block]),
-            (Role::Moreau(term), Some(Kind::Abs)) => Rule::Interval(-term.weights[block], term.weights[block]),
-            (Role::Moreau(term), _) => Rule::Interval(0.0, term.weights[block]),
+        let rule = |block: usize| match (part.role, hinge) {
+            (Role::Moreau(term), None) => Rule::Ball(term.weights[block]),
+            (Role::Moreau(term), Some((left, right))) => {
+                Rule::Interval(left * term.weights[block], right * term.weights[block])
+            }
             (Role::Interval(lower, upper), _) => Rule::Excess(lower[block], upper[block]),
             _ => Rule::Ball(0.0),
         };

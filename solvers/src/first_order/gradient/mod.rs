@@ -17,7 +17,6 @@ use super::simple::Simple;
 use fenchel_core::Options;
 use fenchel_core::composite::{Composite, Dual, Evaluation, Target, Term};
 use fenchel_core::driver::Driver;
-use fenchel_core::function::Kind;
 use fenchel_core::options::first_order::Momentum;
 use fenchel_core::plan::{Estimate, Refusal};
 use fenchel_linalg::vector::{dot, norm_inf};
@@ -87,9 +86,7 @@ impl<'p> Split<'p> {
     /// tends to be large where operators mix them or a domain's edge is near.
     fn iterations(&self, tolerance: f64) -> f64 {
         let terms = || self.smooth.terms().iter();
-        let mixes = |term: &Term<'_>| {
-            !term.argument.operator.is_selection() || matches!(term.function.kind(), Kind::QuadForm(_))
-        };
+        let mixes = |term: &Term<'_>| !term.argument.operator.is_selection() || term.abilities().matrix().is_some();
         let per_digit = match (terms().any(mixes), terms().any(|term| !term.properties().finite)) {
             (false, false) => 10.0,
             (false, true) => 20.0,

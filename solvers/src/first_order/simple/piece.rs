@@ -3,9 +3,9 @@
 use super::NONE;
 use super::low_rank::LowRank;
 use crate::first_order::cost;
-use fenchel_core::atoms::{Set, sets::SemidefiniteCone};
+use fenchel_core::atoms::abilities::{DualSet, Symmetry};
+use fenchel_core::atoms::{Set, Spectrum, sets::SemidefiniteCone};
 use fenchel_core::composite::{Composite, Target, Term};
-use fenchel_core::function::Kind;
 use fenchel_core::operator::Affine;
 use fenchel_core::plan::Refusal;
 use fenchel_core::site::At;
@@ -150,11 +150,9 @@ impl<'p> Piece<'p> {
     }
 
     fn keeps_symmetry(&self) -> bool {
-        self.term.is_none_or(|term| match term.function.kind() {
-            Kind::SigmaMax(rows) | Kind::NuclearNorm(rows) => rows * rows == self.width,
-            Kind::LambdaMax | Kind::LambdaSumLargest(_) | Kind::NegLogDet | Kind::TraceInverse => true,
-            Kind::Max | Kind::Norm2 | Kind::NormInf | Kind::Norm(_) | Kind::SumLargest(_) => true,
-            _ => false,
+        self.term.is_none_or(|term| match term.abilities().spectrum {
+            Some(Spectrum::SingularValues(rows)) => rows * rows == self.width,
+            spectrum => spectrum == Some(Spectrum::Eigenvalues) || term.abilities().symmetry.is_some(),
         })
     }
 
@@ -168,8 +166,7 @@ impl<'p> Piece<'p> {
         if (self.width == 1 && self.term.is_some()) || bounds.peek().is_none() {
             return Ok(());
         }
-        let is_norm =
-            matches!(self.term.map(|term| term.function.kind()), Some(Kind::Norm2 | Kind::NormInf | Kind::Norm(_)));
+        let is_norm = self.term.is_some_and(|term| term.abilities().symmetry == Some(Symmetry::SignedPermutations));
         if !(is_norm && bounds.chain(self.offset.iter().copied()).all(|number| number == 0.0)) {
             return refuse(self.site, "its variables also have bounds");
         }
@@ -208,7 +205,8 @@ impl<'p> Piece<'p> {
         let is_plain = |term: &&Term<'_>| {
             term.blocks() == 1 && self.masses[1.min(self.width - 1)] == self.scales[1.min(self.width - 1)].powi(2)
         };
-        if let Some(Kind::NuclearNorm(rows)) = self.term.filter(is_plain).map(|term| term.function.kind()) {
+        if let Some(DualSet::SpectralBall(rows)) = self.term.filter(is_plain).and_then(|term| term.abilities().dual_set)
+        {
             self.low_rank = LowRank::new(rows, self.width / rows, is_cold);
         }
     }

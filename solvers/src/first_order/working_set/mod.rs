@@ -21,7 +21,7 @@ use super::gate::{Gate, Runaway};
 use columns::Columns;
 use fenchel_core::composite::{Composite, Dual, Evaluation};
 use fenchel_core::driver::Driver;
-use fenchel_core::function::{Hessian, Kind};
+use fenchel_core::function::Hessian;
 use fenchel_core::plan::Estimate;
 use fenchel_linalg::limits;
 use fenchel_linalg::vector::{norm_inf, norm1};
@@ -97,7 +97,7 @@ impl<'p> WorkingSets<'p> {
     }
 
     fn is_quadratic(&self) -> bool {
-        self.explicit.terms().iter().all(|term| term.function.kind() == Kind::Square)
+        self.explicit.terms().iter().all(|term| term.abilities().is_square())
     }
 
     /// The seconds that the Hessian on this many variables takes.

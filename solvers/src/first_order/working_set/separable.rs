@@ -1,7 +1,6 @@
 //! A sum of functions of one variable each, which are linear on both sides of one kink and have bounds.
 
 use fenchel_core::composite::{Composite, Dual, Term};
-use fenchel_core::function::Kind;
 
 /// The function of one variable.
 #[derive(Clone, Copy)]
@@ -51,12 +50,12 @@ impl Hinge {
 
 /// Whether a term is one of those that make up the hinges.
 pub(super) fn is_hinged(term: &Term<'_>) -> bool {
-    matches!(term.function.kind(), Kind::Abs | Kind::Pos) && term.argument.operator.is_selection()
+    term.abilities().hinge().is_some() && term.argument.operator.is_selection()
 }
 
 /// The slopes of a hinged term's function on the two sides of zero.
 fn slopes(term: &Term<'_>) -> (f64, f64) {
-    (if term.function.kind() == Kind::Abs { -1.0 } else { 0.0 }, 1.0)
+    term.abilities().hinge().unwrap_or_default()
 }
 
 /// The hinge of each variable. There are none if some variable has two kinks.

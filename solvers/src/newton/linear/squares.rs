@@ -8,8 +8,9 @@
 use crate::newton::curvature::{Curvature, Part, for_each_output};
 use crate::newton::maps::{compose, is_nested};
 use crate::schur::Coefficients;
+use fenchel_core::atoms::abilities::RankOne;
 use fenchel_core::composite::{Composite, Term};
-use fenchel_core::function::{Hessian, Kind, Slot};
+use fenchel_core::function::{Hessian, Slot};
 use fenchel_core::operator::{Csr, DenseBlock, Operator};
 use fenchel_linalg::vector::{axpy, dot, sum_pairs};
 use fenchel_linalg::{MatMut, Threads};
@@ -246,8 +247,8 @@ impl Squares {
     /// In the Lorentz barrier s is positive and the last d is negative. With a = Σ vᵢ²/dᵢ and p = Σ vᵢzᵢ over the other
     /// entries, Σ dᵢzᵢ² is p²/a plus the lifted squares with ρ = 0. What remains is a form in p and the last entry.
     fn add_lifted(&mut self, term: &Term<'_>, diagonal: &[f64], vector: &[f64], scales: &[f64]) {
-        let (operator, width, kind) = (&term.argument.operator, term.width(), term.function.kind());
-        let (first, lorentz) = (self.forms.sparse.columns, kind == Kind::LorentzBarrier);
+        let (operator, width, signs) = (&term.argument.operator, term.width(), term.abilities().rank_one);
+        let (first, lorentz) = (self.forms.sparse.columns, signs == Some(RankOne::Lorentzian));
         self.forms.sparse.columns += scales.len();
         let ratio = |v: f64, d: f64| if d > 0.0 { v / d } else { 0.0 };
         self.add_each_row(operator, |i| {
@@ -270,7 +271,7 @@ impl Squares {
                 self.add_combination(operator, j * width, &form, 1.0 / share);
                 let pivot = (s * last * last * share + d[width - 1]).max(0.0);
                 self.add_combination(operator, (j + 1) * width - 1, &[1.0], pivot);
-            } else if kind == Kind::Custom {
+            } else if signs != Some(RankOne::Subtracted) {
                 self.add_combination(operator, j * width, v, s.max(0.0));
             }
         }

@@ -5,8 +5,10 @@
 //! its term from above, since an epigraph may read its argument with either sign.
 
 use crate::newton::maps::{compose, is_nested, objective_term};
+use fenchel_core::atoms::abilities::Singularity;
+use fenchel_core::atoms::catalogue::{linear_barrier, second_order_barrier, semidefinite_barrier};
 use fenchel_core::composite::{Composite, Dual, Rows, Target, Term, packed};
-use fenchel_core::function::{Cone, Epigraph, Form, Kind, Slot};
+use fenchel_core::function::{Cone, Epigraph, Form, Function, Slot};
 use fenchel_core::operator::{Affine, Csr, Operator};
 use fenchel_core::site::{At, Site};
 use fenchel_linalg::Threads;
@@ -17,6 +19,9 @@ pub(in crate::newton) fn has_barrier(epigraph: &Epigraph) -> bool {
     let known = |cone: &Cone| matches!(cone, Cone::Nonnegative | Cone::SecondOrder | Cone::Semidefinite(_));
     epigraph.squares.is_empty() && epigraph.cones.iter().all(|(cone, _)| known(cone))
 }
+
+/// Makes the barrier of a cone.
+type Barrier = fn() -> Arc<dyn Function>;
 
 /// The part of the model that a new term's argument is made from.
 #[derive(Clone, Copy)]
@@ -118,15 +123,15 @@ pub(super) fn with_barrier<'a>(model: &Composite<'a>) -> Option<(Composite<'a>, 
             builder.add_epigraph(k, epigraph, auxiliary)?;
             auxiliary += term.blocks() * epigraph.auxiliaries;
         } else {
-            builder.add_smooth(k, lifted.then_some(output))?;
+            builder.add_smooth(k, lifted.then_some(output));
             output += term.outputs().len();
         }
     }
-    builder.add_slacks(Source::Bounds, &model.lower, &model.upper)?;
-    builder.add_slacks(Source::Rows, &model.rows.lower, &model.rows.upper)?;
+    builder.add_slacks(Source::Bounds, &model.lower, &model.upper);
+    builder.add_slacks(Source::Rows, &model.rows.lower, &model.rows.upper);
     for (k, matrix) in model.matrices.iter().enumerate() {
         let argument = builder.widened(&matrix.argument);
-        builder.push_barrier(Kind::NegLogDet, argument, 1, matrix.site, (Source::Matrix(k), None))?;
+        builder.push_barrier(semidefinite_barrier, argument, 1, matrix.site, (Source::Matrix(k), None));
     }
     Some((builder.problem, builder.recovery))
 }
@@ -160,23 +165,22 @@ impl<'p, 'a> Builder<'p, 'a> {
 
     fn push_barrier(
         &mut self,
-        kind: Kind,
+        barrier: Barrier,
         argument: Arc<Affine>,
         blocks: usize,
         site: At,
         link: (Source, Option<Csr>),
-    ) -> Option<()> {
+    ) {
         self.recovery.barriers.push(self.problem.terms.len());
-        self.problem.terms.push(objective_term(&kind, argument, vec![1.0; blocks], site)?);
+        self.problem.terms.push(objective_term(barrier(), argument, vec![1.0; blocks], site));
         self.recovery.links.push(link);
-        Some(())
     }
 
     /// Adds a barrier on blocks of this width, unless there are none.
-    fn add_barrier(&mut self, kind: Kind, width: usize, source: Source, argument: Argument) -> Option<()> {
+    fn add_barrier(&mut self, barrier: Barrier, width: usize, source: Source, argument: Argument) {
         let (Argument { map, own, constants: mut offset }, model) = (argument, self.model);
         if offset.is_empty() {
-            return Some(());
+            return;
         }
         let (operator, site) = match source {
             Source::Term(k) => {
@@ -184,26 +188,33 @@ impl<'p, 'a> Builder<'p, 'a> {
                 (compose(&map, &model.terms[k].argument.operator, &own), model.terms[k].site)
             }
             Source::Rows => (compose(&map, &model.rows.operator, &own), Site::INTERNAL),
-            _ => (Operator::from(Csr { columns: own.columns, ..map.clone() }), Site::INTERNAL),
+            Source::Bounds | Source::Matrix(_) => {
+                (Operator::from(Csr { columns: own.columns, ..map.clone() }), Site::INTERNAL)
+            }
         };
-        self.push_barrier(kind, Arc::new(Affine { operator, offset }), map.rows() / width, site, (source, Some(map)))
+        self.push_barrier(
+            barrier,
+            Arc::new(Affine { operator, offset }),
+            map.rows() / width,
+            site,
+            (source, Some(map)),
+        );
     }
 
     /// Adds a barrier for the finite upper ends, and one for the lower, of the ranges that are not equations.
-    fn add_slacks(&mut self, source: Source, lower: &[f64], upper: &[f64]) -> Option<()> {
+    fn add_slacks(&mut self, source: Source, lower: &[f64], upper: &[f64]) {
         for (ends, sign) in [(upper, -1.0), (lower, 1.0)] {
             let mut slacks = Argument::new(ends.len(), self.problem.columns());
             for i in (0..ends.len()).filter(|&i| ends[i].is_finite() && lower[i] != upper[i]) {
                 slacks.map.push(i, sign);
                 slacks.close(-sign * ends[i]);
             }
-            self.add_barrier(Kind::NegLog, 1, source, slacks)?;
+            self.add_barrier(linear_barrier, 1, source, slacks);
         }
-        Some(())
     }
 
     /// Adds a smooth term. If it is given a `first` new output, its old ones become bounds on the new.
-    fn add_smooth(&mut self, k: usize, first: Option<usize>) -> Option<()> {
+    fn add_smooth(&mut self, k: usize, first: Option<usize>) {
         let (term, columns) = (&self.model.terms[k], self.problem.columns());
         let target = match (term.target, first) {
             (Target::Sum(_), Some(first)) => Target::Sum(first),
@@ -213,10 +224,10 @@ impl<'p, 'a> Builder<'p, 'a> {
         let argument = self.widened(&term.argument);
         self.problem.terms.push(Term { argument: argument.clone(), target, ..term.clone() });
         self.recovery.links.push((Source::Term(k), None));
-        // These have a finite slope at the end of their domain, so nothing else keeps the point away from it.
-        let closed = matches!(term.function.kind(), Kind::Xexp | Kind::Power(1.0..));
+        // Where the slope is finite at the end of the domain, nothing else keeps the point away from it.
+        let closed = term.abilities().singularity == Some(Singularity::FiniteSlopeAtEdge);
         if closed && (first.is_some() || !is_nested(term, self.model.variables())) {
-            self.push_barrier(Kind::NegLog, argument, term.blocks(), term.site, (Source::Term(k), None))?;
+            self.push_barrier(linear_barrier, argument, term.blocks(), term.site, (Source::Term(k), None));
         }
         let mut slacks = Argument::new(term.argument.rows(), columns);
         for (old, new) in first.into_iter().flat_map(|first| term.outputs().zip(first..)) {
@@ -224,7 +235,7 @@ impl<'p, 'a> Builder<'p, 'a> {
             slacks.own.push(new, -1.0);
             slacks.close(0.0);
         }
-        self.add_barrier(Kind::NegLog, 1, Source::Term(k), slacks)
+        self.add_barrier(linear_barrier, 1, Source::Term(k), slacks);
     }
 
     /// Adds the epigraph of each block of a term, with auxiliaries from the column `first` on.
@@ -235,19 +246,20 @@ impl<'p, 'a> Builder<'p, 'a> {
         let mut slacks = empty();
         for (cone, forms) in &epigraph.cones {
             let (mut own, count) = (empty(), forms.len());
-            let (kind, order): (Kind, Vec<usize>) = match *cone {
-                Cone::SecondOrder => (Kind::LorentzBarrier, (1..count).chain([0]).collect()),
-                Cone::Semidefinite(n) => (Kind::NegLogDet, (0..n * n).map(|e| packed(e % n, e / n, n)).collect()),
-                _ => (Kind::NegLog, (0..count).collect()),
+            let (barrier, order): (Barrier, Vec<usize>) = match *cone {
+                Cone::SecondOrder => (second_order_barrier, (1..count).chain([0]).collect()),
+                Cone::Semidefinite(n) => (semidefinite_barrier, (0..n * n).map(|e| packed(e % n, e / n, n)).collect()),
+                Cone::Nonnegative => (linear_barrier, (0..count).collect()),
+                Cone::Zero | Cone::Exponential | Cone::Power(_) => return None,
             };
-            let rows = if kind == Kind::NegLog { &mut slacks } else { &mut own };
+            let rows = if *cone == Cone::Nonnegative { &mut slacks } else { &mut own };
             for block in 0..term.blocks() {
                 for &place in &order {
                     let constant = rows.add(&forms[place], 1.0, firsts(block));
                     rows.close(constant);
                 }
             }
-            self.add_barrier(kind, order.len(), source, own)?;
+            self.add_barrier(barrier, order.len(), source, own);
         }
         let (mut value, mut constant) = (empty(), 0.0);
         for (block, &weight) in term.weights.iter().enumerate() {
@@ -265,6 +277,7 @@ impl<'p, 'a> Builder<'p, 'a> {
         value.own.row(0).for_each(|(j, entry)| self.problem.linear[j] += entry);
         term.argument.operator.add_transposed_product(&mut self.problem.linear, y);
         self.problem.constant += constant + fenchel_linalg::vector::dot(y, &term.argument.offset);
-        self.add_barrier(Kind::NegLog, 1, source, slacks)
+        self.add_barrier(linear_barrier, 1, source, slacks);
+        Some(())
     }
 }

@@ -4,7 +4,7 @@ mod resolvent;
 mod root;
 
 use super::*;
-use crate::operator::Operator;
+use crate::operator::{Csr, DenseBlock, Operator};
 use resolvent::Resolvent;
 use root::Root;
 use std::sync::{Arc, Mutex, OnceLock};
@@ -25,6 +25,17 @@ const LONG_STEP: f64 = 1e3;
 impl QuadForm {
     pub fn new(matrix: Arc<Operator>) -> Self {
         Self { matrix, root: OnceLock::new(), resolvent: Mutex::new(None), spectrum: OnceLock::new() }
+    }
+
+    /// Two singular matrices for the identity suite: a dense one of order 5, and the Laplacian of a path of 100.
+    pub fn examples() -> [Arc<Operator>; 2] {
+        let mut seed = 1;
+        let root = [(); 5].map(|()| [(); 3].map(|()| numerics::noise(&mut seed)));
+        let entries = Arc::new(root.iter().flat_map(|a| root.iter().map(|b| vector::dot(a, b))).collect());
+        let block = DenseBlock { rows: 0..5, columns: 0..5, entries, row_scale: vec![1.0; 5] };
+        let path = (0..99).flat_map(|i| [(i, i, 1.0), (i + 1, i + 1, 1.0), (i, i + 1, -1.0), (i + 1, i, -1.0)]);
+        let sparse = Csr::from_triplets(100, 100, path.collect());
+        [Operator { sparse: Csr::zero(5, 5), dense: vec![block] }, sparse.into()].map(Arc::new)
     }
 
     /// No lock is held while factoring, since a thread that waits for its helpers may take up another block.
@@ -49,6 +60,8 @@ impl QuadForm {
         })
     }
 }
+
+listed!(QuadForm, Nonnegative, ["zᵀPz", "all", "the range of P", "uᵀP⁺u/4", "one Cholesky factorisation"]);
 
 impl Vector for QuadForm {
     fn value(&self, z: &[f64]) -> f64 {
@@ -133,5 +146,9 @@ impl Vector for QuadForm {
             constant: 0.0,
         };
         Some(Epigraph { squares: self.root().columns().map(form).collect(), ..Epigraph::default() })
+    }
+
+    fn declare(&self, _width: usize, abilities: &mut Abilities) {
+        abilities.quadratic = Some(Quadratic::Matrix(self.matrix.clone()));
     }
 }
