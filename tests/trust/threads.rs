@@ -100,3 +100,17 @@ fn black_boxes_that_solve_and_call_oracles_do_not_enter_each_other() {
     let problem = model! { var x[4] in [-2, 2]; minimize sum(black_box(distance, x[i]) + 0.5 * x[i] for i in 0..4); };
     assert_close(problem.unwrap().solve().unwrap().value(), 2.0, 1e-5);
 }
+
+/// There are enough rows for the stencil to be shared, and the vertical differences cross from each share to the next.
+#[test]
+fn a_stencil_takes_the_same_steps_on_any_number_of_threads() {
+    let image = Random::new(4).matrix(200, 150);
+    let build = || model! { var u[200, 150]; minimize sum_squares(u - image) + tv(u); }.unwrap();
+    let options = || Options::new().method(Method::ProximalGradient).iteration_limit(40).best_effort(true);
+    let [one, two, three] = [1, 2, 3].map(|threads| build().solve_with(options().threads(threads)).unwrap());
+    assert!((&one.u - &image).amax() > 0.1);
+    for shared in [two, three] {
+        assert_eq!(shared.iterations(), one.iterations());
+        assert!((&shared.u - &one.u).amax() <= 1e-10);
+    }
+}

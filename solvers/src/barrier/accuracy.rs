@@ -1,4 +1,4 @@
-//! How accurate a direction must be, and how much K is regularised to that end.
+//! Error targets for the Newton direction, and the regularisation of K that meets them.
 //!
 //! Regularisation biases a direction, which refinement can undo. Too little of it lets rounding swamp the factors,
 //! which nothing can: without pivoting, the shifts of a row and a column must have δᵢδⱼ ≥ εaᵢⱼ², for the unit

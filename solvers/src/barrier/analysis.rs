@@ -1,4 +1,4 @@
-//! What is worked out before the first iteration, and kept from an estimate to its solve and from one solve to the next.
+//! The cone program and its symbolic analysis, cached from an estimate to its solve and between solves.
 
 use super::cones::cones;
 use super::conic::{Balancing, Conic};
@@ -18,11 +18,14 @@ use std::sync::Arc;
 /// The time to write out and equilibrate a cone program, for each byte that it takes.
 const SECONDS_PER_BYTE: f64 = 1.5e-9;
 
+/// The function, the argument, the weights and the target of a term.
+type TermData = (Option<Identity>, Arc<Affine>, Vec<f64>, Target);
+
 /// The data of a model, by which a kept program is known to be its own. The operators are shared, not copied.
 struct Data {
     vectors: [Vec<f64>; 3],
     constant: f64,
-    terms: Vec<(Option<Identity>, Arc<Affine>, Vec<f64>, Target)>,
+    terms: Vec<TermData>,
     rows: Rows,
     matrices: Vec<Arc<Affine>>,
 }

@@ -1,4 +1,4 @@
-//! How long the method takes.
+//! Time and memory estimates for the barrier method.
 
 use super::embedding::Program;
 use fenchel_core::atoms::Spectrum;
@@ -53,7 +53,7 @@ pub(super) fn estimate(Program { conic, cones, kkt, degree, .. }: &Program, tole
             Cone::Exponential | Cone::Power(_) => {
                 (seconds, is_symmetric) = (seconds + SECONDS_PER_NONSYMMETRIC_CONE, false)
             }
-            _ => seconds += SECONDS_PER_SYMMETRIC_CONE,
+            Cone::Zero | Cone::Nonnegative | Cone::SecondOrder => seconds += SECONDS_PER_SYMMETRIC_CONE,
         }
     }
     // A semidefinite cone writes out the dense data that it reads.

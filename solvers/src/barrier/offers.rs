@@ -1,4 +1,4 @@
-//! What passes between the path and the driver: reports, and offers of optima and proofs when they have a chance.
+//! Reports progress to the driver, and offers it optima and proofs of infeasibility when they may pass.
 
 use super::embedding::{Point, Program, Residual};
 use super::resolution::{Descent, is_resolved};

@@ -1,4 +1,4 @@
-//! Following the central path.
+//! The main loop of the barrier method, which follows the central path.
 
 use super::conic::Fit;
 use super::embedding::{Point, Program, Residual};

@@ -1,4 +1,4 @@
-//! Whether the path has gone far enough to have met the smallest things in the program.
+//! Tests whether the central path has been followed far enough to resolve the smallest data in the program.
 //!
 //! Until then a tiny optimum cannot be told from zero, nor a tiny constant from none. The certificate may already accept
 //! the point, since near zero it must allow an absolute error, but a few more steps would find the true digits.

@@ -13,7 +13,8 @@ const LEAST_MARGIN: f64 = 1e-2;
 /// A semidefinite program often has no interior on the side of its equations, and then its other side must grow until
 /// it all but enforces them. That is quick only from a start which is already large. So the matrix that combines the
 /// coefficients, and the other one, are moved inside by these multiples of their mean eigenvalues.
-const DEEP_START: (f64, f64) = (1e4, 3.0);
+const OWN_DEPTH: f64 = 1e4;
+const OTHER_DEPTH: f64 = 3.0;
 
 /// Whether the largest cone leaves a Schur complement in the variables that it reads.
 fn is_primal_form(program: &mut Program) -> bool {
@@ -70,7 +71,7 @@ pub(super) fn least_squares(program: &mut Program) -> Option<Point> {
         axpy(z, 0.5 * gap / s_sum, e);
         if program.conic.is_semidefinite() {
             let (own, other) = if is_primal_form(program) { (&mut *s, &mut *z) } else { (&mut *z, &mut *s) };
-            for (v, multiple) in [(own, DEEP_START.0), (other, DEEP_START.1)] {
+            for (v, multiple) in [(own, OWN_DEPTH), (other, OTHER_DEPTH)] {
                 axpy(v, multiple * dot(v, e) / program.degree, e);
             }
         }

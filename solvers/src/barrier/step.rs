@@ -3,6 +3,7 @@
 use super::accuracy::{Regulariser, allowed};
 use super::direction::{Aim, Linearisation, Site};
 use super::embedding::{Point, Program, Residual};
+use crate::parts::backtracking;
 use fenchel_linalg::Breakdown;
 use fenchel_linalg::vector::{dot, scale, vectorised};
 
@@ -30,8 +31,9 @@ const FULL_FRACTION: f64 = 0.99;
 /// A step that leaves the neighbourhood of the path is shortened by this factor, at most so often.
 const BACKTRACK: f64 = 0.8;
 const BACKTRACKS: usize = 40;
-/// A centrality corrector moves the products sz into this range of multiples of their target.
-const CENTRAL_RANGE: (f64, f64) = (0.1, 10.0);
+/// A centrality corrector moves the products sz between these multiples of their target.
+const LEAST_CENTRAL: f64 = 0.1;
+const MOST_CENTRAL: f64 = 10.0;
 /// There is one such corrector for each so many solves that a factorisation costs, up to the most.
 const SOLVES_PER_CORRECTOR: f64 = 5.0;
 const MOST_CORRECTORS: f64 = 3.0;
@@ -208,7 +210,7 @@ impl Stepper {
         let longer = |length: f64| (STRETCH * length + INCREMENT).min(1.0);
         let (primal, dual) = (longer(lengths.0), longer(lengths.1));
         let target = centring * site.residual.gap / site.program.degree;
-        let (low, high) = (CENTRAL_RANGE.0 * target, CENTRAL_RANGE.1 * target);
+        let (low, high) = (LEAST_CENTRAL * target, MOST_CENTRAL * target);
         let excess = |product: f64| (product - product.max(low).min(high)).min(high);
         let (own, change) = (point.pair(rows), direction.pair(rows));
         let (d, earlier) = (&mut self.trial_aim.d[rows.clone()], &self.aim.d[rows.clone()]);
@@ -270,15 +272,13 @@ impl Stepper {
         } else {
             SHORT_FRACTION + (FULL_FRACTION - SHORT_FRACTION) * primal.min(dual).min(1.0)
         };
-        let mut lengths = ((fraction * primal).min(1.0), (fraction * dual).min(1.0));
-        for _ in 0..if cones.is_empty() { 0 } else { BACKTRACKS } {
+        let [primals, duals] = [primal, dual].map(|longest| backtracking((fraction * longest).min(1.0), BACKTRACK));
+        let is_near = |lengths: Lengths| {
             let mu = gap_after(point, direction, lengths) / degree;
-            if cones.iter().all(|(rows, cone)| cone.is_near_path(point.pair(rows), direction.pair(rows), lengths.0, mu))
-            {
-                break;
-            }
-            lengths = (BACKTRACK * lengths.0, BACKTRACK * lengths.1);
-        }
+            cones.iter().all(|(rows, cone)| cone.is_near_path(point.pair(rows), direction.pair(rows), lengths.0, mu))
+        };
+        let stops = |&(k, lengths): &(usize, Lengths)| cones.is_empty() || k == BACKTRACKS || is_near(lengths);
+        let (_, lengths) = primals.zip(duals).enumerate().find(stops).unwrap_or_default();
         self.was_laboured = cones.is_empty() && (errors.last > 1.0 || lengths.0.min(lengths.1) < EASY_STEP);
         self.was_inaccurate = errors.first - errors.bias > INACCURATE;
         self.is_settled =

@@ -1,4 +1,4 @@
-//! Starting from the answer to the same model with other data.
+//! Warm starts from the answer to the same model with other data.
 //!
 //! An optimum lies on the boundary of the cones, where Newton's method can hardly move. So it is pushed inside, by a
 //! distance that follows how badly it fits the new data.

@@ -1,4 +1,4 @@
-//! What a bundle method can take, and what it is expected to cost.
+//! Eligibility, and time and memory estimates, for the bundle methods.
 
 use super::cuts::{BATCHES, DEFAULT_SIZE, FEWEST, IDLE_BUDGET};
 use super::facets::MOST_VECTORS;

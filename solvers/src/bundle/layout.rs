@@ -1,4 +1,4 @@
-//! How each term enters the master problem: exactly, or as pieces that are each bounded from below by their own cuts.
+//! Assigns each term its place in the master problem: exact, or split into pieces with their own cuts.
 
 use super::master::Slope;
 use fenchel_core::composite::{Composite, Target, Term};

@@ -1,4 +1,4 @@
-//! Whether the feasible set is bounded, which decides whether a black box has a proven bound.
+//! Tests whether the feasible set is bounded, which decides whether a black box has a proven bound.
 //!
 //! The set is bounded if no direction leaves every constraint satisfied for ever. Only what is known counts: bounds,
 //! linear rows, and upper limits on functions that grow in every direction, such as norms.

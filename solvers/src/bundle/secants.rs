@@ -1,13 +1,8 @@
 //! Curvature from differences of gradients.
 
+pub use crate::parts::quasi_newton::Secant;
+use crate::parts::quasi_newton::bfgs_update;
 use fenchel_linalg::vector::{self, dot};
-
-/// A step s, and the change y of a gradient over it, with ⟨s, y⟩ > 0.
-#[derive(Clone, Debug)]
-pub struct Secant {
-    pub step: Vec<f64>,
-    pub change: Vec<f64>,
-}
 
 /// A point and a gradient there.
 #[derive(Clone, Debug)]
@@ -20,23 +15,15 @@ impl Reading {
     /// The secant from `earlier`, if the cosine of its two vectors in these units is above `least`. A kink between the
     /// points makes them nearly orthogonal.
     pub fn since(&self, earlier: &Self, units: &[f64], least: f64) -> Option<Secant> {
-        let less = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a - b).collect::<Vec<_>>();
-        let secant =
-            Secant { step: less(&self.point, &earlier.point), change: less(&self.gradient, &earlier.gradient) };
+        let secant = Secant::between([&self.point, &earlier.point], [&self.gradient, &earlier.gradient]);
         let change = vector::sum_pairs(&secant.change, units, |y, unit| (y * unit).powi(2));
-        (secant.rise() > least * (secant.length_squared(units) * change).sqrt()).then_some(secant)
+        (secant.rise > least * (length_squared(&secant, units) * change).sqrt()).then_some(secant)
     }
 }
 
-impl Secant {
-    /// ⟨s, y⟩.
-    pub fn rise(&self) -> f64 {
-        dot(&self.step, &self.change)
-    }
-
-    fn length_squared(&self, units: &[f64]) -> f64 {
-        vector::sum_pairs(&self.step, units, |s, unit| (s / unit).powi(2))
-    }
+/// The square of the length of the step, in these units.
+fn length_squared(secant: &Secant, units: &[f64]) -> f64 {
+    vector::sum_pairs(&secant.step, units, |s, unit| (s / unit).powi(2))
 }
 
 /// The BFGS matrix of some secants, as a diagonal plus terms ±vvᵀ.
@@ -52,15 +39,14 @@ impl Bfgs {
     /// The matrix of these secants, whose level is the geometric mean of the curvatures of the `latest` few.
     pub fn new(secants: &[Secant], latest: usize, units: &[f64]) -> Self {
         let latest = &secants[secants.len().saturating_sub(latest)..];
-        let logarithms = latest.iter().map(|secant| (secant.rise() / secant.length_squared(units)).ln());
+        let logarithms = latest.iter().map(|secant| (secant.rise / length_squared(secant, units)).ln());
         let level = (logarithms.sum::<f64>() / latest.len() as f64).exp();
         let mut matrix =
             Self { level, diagonal: units.iter().map(|unit| level / (unit * unit)).collect(), terms: Vec::new() };
         for secant in secants {
             let expected = matrix.times(&secant.step);
-            let rise = dot(&expected, &secant.step);
-            if rise > 0.0 {
-                matrix.terms.extend([(-rise.recip(), expected), (secant.rise().recip(), secant.change.clone())]);
+            if let Some((a, b)) = bfgs_update(&expected, &secant.step, &secant.change, 0.0) {
+                matrix.terms.extend([(a, expected), (b, secant.change.clone())]);
             }
         }
         matrix

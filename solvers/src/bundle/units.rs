@@ -85,7 +85,7 @@ impl Units {
     /// Takes a secant into account. The unit ⁴√(Σs²/Σy²) makes a variable's steps and its changes of slope equally
     /// long. Returns whether a unit changed.
     pub fn follow_secant(&mut self, secant: &Secant) -> bool {
-        let rise = secant.rise();
+        let rise = secant.rise;
         for (j, record) in self.records.iter_mut().enumerate() {
             record.steps = FADE * record.steps + secant.step[j].powi(2) / rise;
             record.changes = FADE * record.changes + secant.change[j].powi(2) / rise;

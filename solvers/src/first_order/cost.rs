@@ -1,4 +1,4 @@
-//! What the pieces of an iteration cost, in seconds on the machine where the estimates were calibrated.
+//! Time estimates for products, proxes and gradients, in seconds on the machine where they were calibrated.
 
 use fenchel_core::atoms::Spectrum;
 use fenchel_core::atoms::abilities::ProxCost;

@@ -216,7 +216,7 @@ impl<'p> Envelope<'p> {
         match self.role {
             Role::Smooth(_) => return 0.0,
             Role::Entropy(term) => return self.entropic.displacement(term, &self.mu),
-            _ => {}
+            Role::Moreau(_) | Role::Epigraph(_) | Role::Interval(..) | Role::Semidefinite(_) => {}
         }
         let changes = self.gradient.iter().zip(&self.centre).map(|(y, centre)| y - centre);
         changes.zip(&self.mu).map(|(change, mu)| mu * change * change).sum()
@@ -237,7 +237,9 @@ impl<'p> Envelope<'p> {
                 (0..length).for_each(|i| y[i] = z[i] + alpha * d[i]);
                 return self.entropic.evaluate(term, mu, y);
             }
-            _ => (0..length).for_each(|i| y[i] = z[i] + alpha * d[i] + mu[i] * centre[i]),
+            Role::Moreau(_) | Role::Epigraph(_) | Role::Interval(..) | Role::Semidefinite(_) => {
+                (0..length).for_each(|i| y[i] = z[i] + alpha * d[i] + mu[i] * centre[i])
+            }
         }
         match self.role {
             Role::Moreau(term) => {
@@ -252,7 +254,7 @@ impl<'p> Envelope<'p> {
                 u.clone_from(&self.gradient);
                 return self.project_on_epigraph(term);
             }
-            _ => {}
+            Role::Smooth(_) | Role::Entropy(_) | Role::Semidefinite(_) => {}
         }
         // The projection on the polar cone keeps small multipliers accurate.
         self.gradient.iter_mut().zip(&self.mu).for_each(|(y, mu)| *y /= -mu);

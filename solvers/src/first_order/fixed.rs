@@ -24,10 +24,14 @@ use std::ops::ControlFlow;
 
 /// The iteration limit when the user sets none. The error falls as 1/k.
 const PATIENCE: usize = 2_000_000;
-/// The share of the tolerance that the smoothing may use up. The scheme starts again if it proves to use the second.
-const BIAS: (f64, f64) = (0.5, 0.9);
-/// Power iterations for a spectral norm, and the margin that turns their estimate from below into a bound.
-const SPECTRAL: (usize, f64) = (100, 1.02);
+/// The share of the tolerance that the smoothing may use up.
+const BIAS: f64 = 0.5;
+/// The scheme starts again if it proves to use this share.
+const MOST_BIAS: f64 = 0.9;
+/// The power iterations for a spectral norm.
+const POWER_ITERATIONS: usize = 100;
+/// Their estimate is from below, and this factor makes it a bound.
+const POWER_MARGIN: f64 = 1.02;
 
 /// The constants of the theorem in one geometry.
 struct Constants {
@@ -105,8 +109,11 @@ impl<'p> Fixed<'p> {
         for term in self.terms() {
             let (norms, properties) = (Norms { term, sizes: &sizes }, term.properties());
             let count = simplices.map_or(1.0, |simplices| simplices.groups.len() as f64);
-            let norm =
-                if is_entropic { count * norms.columns() } else { SPECTRAL.1 * norms.spectral(SPECTRAL.0, false) };
+            let norm = if is_entropic {
+                count * norms.columns()
+            } else {
+                POWER_MARGIN * norms.spectral(POWER_ITERATIONS, false)
+            };
             if let Some(curvature) = properties.gradient_lipschitz {
                 constants.smooth += curvature * norm;
                 constants.entropic_terms.push(false);
@@ -175,8 +182,8 @@ impl<'p> Fixed<'p> {
         let given = mu.or(horizon.map(best).filter(|mu| mu.is_normal()));
         let mut size = if given.is_some() { 0.0 } else { driver.offer(&centre, &Dual::zero(problem)).scale };
         loop {
-            let mu = given.unwrap_or(BIAS.0 * driver.tolerance() * size / dual_depth);
-            let least_size = if dual_depth > 0.0 { BIAS.0 / BIAS.1 * size } else { 0.0 };
+            let mu = given.unwrap_or(BIAS * driver.tolerance() * size / dual_depth);
+            let least_size = if dual_depth > 0.0 { BIAS / MOST_BIAS * size } else { 0.0 };
             size = self.run(&constants, mu, &mut centre, least_size, driver)?;
         }
     }

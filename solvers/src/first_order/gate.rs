@@ -1,4 +1,4 @@
-//! When to trouble the certificate.
+//! Schedules the optimality checks, which cost several iterations each.
 //!
 //! An offer costs several iterations. A method has a cheap measure of its own that is roughly proportional to the
 //! certificate's error, and each offer calibrates it.
@@ -12,7 +12,8 @@ use std::ops::ControlFlow;
 const SPACING: usize = 10;
 /// In case the calibration has drifted, an offer also comes after twice the iterations so far. It comes sooner once this
 /// many spacings and this share of the iterations have passed, since by then it costs next to nothing.
-const WAIT: (usize, f64) = (10, 0.1);
+const NEGLIGIBLE_SPACINGS: usize = 10;
+const NEGLIGIBLE_SHARE: f64 = 0.1;
 /// After a near miss the measure must still fall by this factor, or noise would bring an offer at every iteration.
 const NEAR_MISS: f64 = 0.8;
 /// A calibration is not trusted over more than this factor.
@@ -96,7 +97,7 @@ impl Gate {
         self.shown = Iterate { point: &[], value: verdict.value, gap: verdict.gap, violation: verdict.violation };
         let factor = (goal / verdict.error()).clamp(FARTHEST, NEAR_MISS);
         self.threshold = if measure > 0.0 { factor * measure } else { -1.0 };
-        let negligible = WAIT.0 * self.spacing + (WAIT.1 * self.iteration as f64) as usize;
+        let negligible = NEGLIGIBLE_SPACINGS * self.spacing + (NEGLIGIBLE_SHARE * self.iteration as f64) as usize;
         self.scheduled = self.iteration + (2 * self.iteration).clamp(self.spacing, negligible);
         self.is_calibrated = true;
         verdict

@@ -18,7 +18,8 @@ use fenchel_core::{Error, Method, Options, atoms};
 use std::sync::Arc;
 
 /// The iteration limit when the user sets none: for a growing t, and for a given one.
-const PATIENCE: (usize, usize) = (40, 10_000);
+const GROWING_PATIENCE: usize = 40;
+const FIXED_PATIENCE: usize = 10_000;
 /// The growth of t.
 const GROWTH: f64 = 5.0;
 /// The accuracy of each solve, as a share of the tolerance. It shrinks by the same factor after a step that is no gain.
@@ -63,7 +64,7 @@ fn restricted(problem: &Composite<'_>, mut dual: Dual) -> Dual {
 pub(super) fn solve(problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
     let (step, mut start) =
         (driver.options().first_order.step, Start { x: super::starting_point(problem, driver), dual: None });
-    driver.set_patience(if step.is_some() { PATIENCE.1 } else { PATIENCE.0 });
+    driver.set_patience(if step.is_some() { FIXED_PATIENCE } else { GROWING_PATIENCE });
     let size = driver.offer(&start.x, &Dual::zero(problem)).scale;
     let weight = |natural: &f64| step.map_or(size / natural / natural, |step| 0.5 / step);
     let mut weights: Vec<f64> = super::natural_sizes(driver)[..problem.variables()].iter().map(weight).collect();

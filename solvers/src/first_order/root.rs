@@ -1,7 +1,8 @@
 //! The search for a constraint's multiplier: the root of a decreasing function h, by safeguarded secants.
 //!
 //! The caller evaluates h, so that many searches can share one pass over the data. The function may jump at 0, where
-//! the constraint is slack, so a search never crosses 0 without visiting it.
+//! the constraint is slack, so a search never crosses 0 without visiting it. The line searches need neither, and stop
+//! well short of a root.
 
 /// More evaluations than bisection needs to find the exponent and the digits of any root.
 pub(super) const MOST_EVALUATIONS: usize = 120;

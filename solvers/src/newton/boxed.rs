@@ -188,6 +188,7 @@ impl<'p, 'a> Boxed<'p, 'a> {
     /// none if it stays negative for ever.
     fn search(&self, direction: &[f64], first: f64, slopes: &[f64], change: &[f64], x: &[f64]) -> Option<f64> {
         let own: f64 = direction.iter().zip(&self.diagonal).map(|(d, diagonal)| diagonal * d * d).sum();
+        // Unlike the other line searches, this one has the curvature from the same pass, and so takes Newton steps.
         let (mut low, mut high, mut step) = (0.0, f64::INFINITY, 1.0);
         for _ in 0..TRIALS {
             let (mut slope, mut curvature) = (first + step * own, own);

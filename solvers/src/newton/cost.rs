@@ -1,4 +1,4 @@
-//! What the methods are expected to cost, from the sizes and the patterns alone.
+//! Time and memory estimates for the Newton family, from the sizes and the patterns alone.
 
 use super::linear::{Survey, dense_seconds};
 use super::maps::is_nested;
@@ -24,15 +24,18 @@ const PRODUCTS_PER_SOLVE: f64 = 16.0;
 const ITERATIONS: f64 = 60.0;
 /// They are fewer where each variable has a barrier of its own, which the diagonal preconditioner captures.
 const FENCED_ITERATIONS: f64 = 12.0;
-/// The usual number of Newton steps: where every term is finite, where some have a domain, and where a slope stays
-/// finite at the end of a domain or a curvature is unbounded inside it, so that the method may not finish at all.
-const STEPS: (f64, f64, f64) = (8.0, 14.0, 60.0);
+/// The usual number of Newton steps where every term is finite, and where some have a domain.
+const FINITE_STEPS: f64 = 8.0;
+const DOMAIN_STEPS: f64 = 14.0;
+/// The same where a term has a singularity, so that the method may not finish at all.
+const SINGULAR_STEPS: f64 = 60.0;
 /// The usual number of Newton steps of long-step path following.
 const PATH_STEPS: f64 = 80.0;
 /// The factor by which ν/t falls along a path, beyond the tolerance.
 const PATH_RANGE: f64 = 100.0;
-/// Iterations for each digit, of L-BFGS and of gradient descent. Both depend on a condition number that is not known.
-const ITERATIONS_PER_DIGIT: (f64, f64) = (40.0, 2000.0);
+/// Iterations for each digit, which depend on a condition number that is not known.
+const QUASI_NEWTON_PER_DIGIT: f64 = 40.0;
+const DESCENT_PER_DIGIT: f64 = 2000.0;
 /// A barrier makes that condition number worse by about the square of this.
 const BARRIER_PENALTY: f64 = 4.0;
 /// The memory for a sparse entry of the Newton system with its place, and for a barrier of path following with its row.
@@ -131,12 +134,12 @@ pub(super) fn newton(problem: &Composite<'_>, threads: Threads) -> Work {
     work.steps = match super::conjugate::choose(problem) {
         Some((_, unknowns)) => {
             work.system = format!("the conjugate problem in {unknowns} unknowns");
-            STEPS.0
+            FINITE_STEPS
         }
         None if is_quadratic(problem) => 1.0,
-        None if problem.terms.iter().any(awkward) => STEPS.2,
-        None if problem.terms.iter().all(|term| term.properties().finite && term.properties().smooth) => STEPS.0,
-        None => STEPS.1,
+        None if problem.terms.iter().any(awkward) => SINGULAR_STEPS,
+        None if problem.terms.iter().all(|term| term.properties().finite && term.properties().smooth) => FINITE_STEPS,
+        None => DOMAIN_STEPS,
     };
     work
 }
@@ -163,7 +166,7 @@ pub(super) fn estimate(method: Method, problem: &Composite<'_>, options: &Option
         let seconds = penalty * per_digit * -tolerance.log10() * each + PRODUCTS_PER_SOLVE * product;
         Estimate { seconds, bytes: 8.0 * (stored + 16.0 * n + 10.0 * rows as f64), approach }
     };
-    let (memory, (quick, slow)) = (options.newton.memory, ITERATIONS_PER_DIGIT);
+    let memory = options.newton.memory;
     match method {
         Method::Newton => finish(newton(problem, threads), "Newton steps".into()),
         Method::PathFollowing => finish(path(PATH_STEPS), "long steps".into()),
@@ -173,10 +176,12 @@ pub(super) fn estimate(method: Method, problem: &Composite<'_>, options: &Option
                 PATH_STEPS + inequalities.sqrt() / options.newton.short_step_rate * (PATH_RANGE / tolerance).ln();
             finish(path(steps), "short steps".into())
         }
-        Method::Bfgs => descent(quick, 2.0 * n * n, "a dense estimate of the inverse Hessian".into()),
-        Method::Lbfgs => {
-            descent(quick, 2.0 * memory as f64 * n, format!("quasi-Newton steps with a memory of {memory}"))
-        }
-        _ => descent(slow, 0.0, "a line search along each steepest direction".into()),
+        Method::Bfgs => descent(QUASI_NEWTON_PER_DIGIT, 2.0 * n * n, "a dense estimate of the inverse Hessian".into()),
+        Method::Lbfgs => descent(
+            QUASI_NEWTON_PER_DIGIT,
+            2.0 * memory as f64 * n,
+            format!("quasi-Newton steps with a memory of {memory}"),
+        ),
+        _ => descent(DESCENT_PER_DIGIT, 0.0, "a line search along each steepest direction".into()),
     }
 }

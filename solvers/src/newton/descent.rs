@@ -5,9 +5,9 @@
 
 use super::domain::LONG_STEP;
 use super::goal::{Goal, Headway, Itself};
-use super::quasi::{Bfgs, Lbfgs};
 use super::search::Line;
 use super::step::Newton;
+use crate::parts::quasi_newton::{InverseBfgs, Lbfgs, Secant};
 use fenchel_core::Method;
 use fenchel_core::composite::Composite;
 use fenchel_core::driver::Driver;
@@ -15,18 +15,21 @@ use fenchel_core::options::newton::{Norm, Settings, factor_of_norm};
 use fenchel_linalg::vector::{self, dot};
 use fenchel_linalg::{dense, view};
 
-/// The iteration limits of the steepest descents, and of the quasi-Newton methods.
-const PATIENCE: (usize, usize) = (200_000, 20_000);
-/// The share of the slope that their searches may leave. A quasi-Newton step has a natural length, and is left alone.
-const SLOPE_SHARE: (f64, f64) = (0.5, 0.9);
+/// The iteration limits when the user sets none.
+const STEEPEST_PATIENCE: usize = 200_000;
+const QUASI_NEWTON_PATIENCE: usize = 20_000;
+/// The share of the slope that a search may leave. A quasi-Newton step has a natural length, and is left alone.
+const STEEPEST_SLOPE_SHARE: f64 = 0.5;
+const QUASI_NEWTON_SLOPE_SHARE: f64 = 0.9;
 /// Steps without progress that make a stall, beyond one for each variable. The gradient does not fall at every step.
 const IDLE_STEPS: usize = 200;
 /// The most variables that count in that.
 const IDLE_VARIABLES: usize = 2000;
 /// The steps between two looks at the Hessian's diagonal in L-BFGS.
 const REFRESH: usize = 16;
-/// Between two offers, the squared gradient falls by a factor in this range.
-const BETWEEN_OFFERS: (f64, f64) = (1e-4, 0.25);
+/// Between two offers, the squared gradient falls by a factor between these.
+const DEEPEST_FALL: f64 = 1e-4;
+const SLIGHTEST_FALL: f64 = 0.25;
 /// When another method is waiting, this one gives up after this many times that one's estimate.
 const OVERRUN: f64 = 2.0;
 
@@ -39,16 +42,17 @@ enum Metric {
     Factored(Vec<f64>),
     /// Only the largest entry is kept.
     Largest,
-    Bfgs(Bfgs),
-    Lbfgs(Lbfgs),
+    /// Both estimates start from the Hessian's diagonal, so they do not depend on the units of the variables.
+    Bfgs(InverseBfgs),
+    Lbfgs(Lbfgs, Vec<f64>),
 }
 
 impl Metric {
     fn new(method: Method, settings: &Settings, newton: &mut Newton<'_>) -> Option<Self> {
         let mut diagonal = || newton.diagonal().map(<[f64]>::to_vec);
         Some(match (method, &settings.norm) {
-            (Method::Bfgs, _) => Self::Bfgs(Bfgs::new(&diagonal()?)),
-            (Method::Lbfgs, _) => Self::Lbfgs(Lbfgs::new(diagonal()?, settings.memory)),
+            (Method::Bfgs, _) => Self::Bfgs(InverseBfgs::new(&diagonal()?)),
+            (Method::Lbfgs, _) => Self::Lbfgs(Lbfgs::new(settings.memory), diagonal()?),
             (Method::SteepestDescent, Norm::Quadratic(matrix)) => Self::Factored(factor_of_norm(matrix)?),
             (Method::SteepestDescent, Norm::L1) => Self::Largest,
             (Method::SteepestDescent, _) => Self::Diagonal(diagonal()?),
@@ -68,30 +72,44 @@ impl Metric {
                 v.iter_mut().enumerate().filter(|(j, _)| Some(*j) != largest).for_each(|(_, v)| *v = 0.0);
             }
             Self::Bfgs(bfgs) => bfgs.apply(v),
-            Self::Lbfgs(lbfgs) => lbfgs.apply(v),
+            Self::Lbfgs(lbfgs, diagonal) => lbfgs.apply(v, |v, last| {
+                let multiple =
+                    last.map_or(1.0, |last| last.rise / vector::sum_pairs(&last.change, diagonal, |y, d| y * y / d));
+                v.iter_mut().zip(&*diagonal).for_each(|(v, d)| *v *= multiple / d);
+            }),
         }
     }
 
     /// Learns from the step that led from the spare point to the point.
     fn learn(&mut self, newton: &mut Newton<'_>, count: usize) {
         let (to, from) = (&newton.point, &newton.spare);
-        let pair = [(&to.x[..], &from.x[..]), (to.gradient(), from.gradient())];
+        // There is none where the function was linear along the step, but for rounding.
+        let secant = || {
+            let secant = Secant::between([&to.x, &from.x], [to.gradient(), from.gradient()]);
+            let terms = vector::sum_pairs(&secant.step, from.gradient(), |s, g| (s * g).abs());
+            (secant.rise.is_normal() && secant.rise > f64::EPSILON * terms).then_some(secant)
+        };
         match self {
-            Self::Bfgs(bfgs) => bfgs.learn(pair),
-            Self::Lbfgs(lbfgs) => {
-                lbfgs.learn(pair);
-                if let Some(diagonal) = count.is_multiple_of(REFRESH).then(|| newton.diagonal()).flatten() {
-                    lbfgs.rescale(diagonal);
+            Self::Bfgs(bfgs) => secant().into_iter().for_each(|secant| bfgs.learn(secant)),
+            Self::Lbfgs(lbfgs, diagonal) => {
+                secant().into_iter().for_each(|secant| lbfgs.learn(secant));
+                if let Some(new) = count.is_multiple_of(REFRESH).then(|| newton.diagonal()).flatten() {
+                    // Halfway in the logarithms, so that one odd point cannot spoil it.
+                    diagonal.iter_mut().zip(new).for_each(|(old, new)| *old = old.sqrt() * new.sqrt());
                 }
             }
-            _ => {}
+            Self::Identity | Self::Diagonal(_) | Self::Factored(_) | Self::Largest => {}
         }
     }
 }
 
 pub(super) fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) {
     let mut newton = Newton::new(problem.clone(), super::start(problem, driver), false);
-    driver.set_patience(if matches!(method, Method::Bfgs | Method::Lbfgs) { PATIENCE.1 } else { PATIENCE.0 });
+    driver.set_patience(if matches!(method, Method::Bfgs | Method::Lbfgs) {
+        QUASI_NEWTON_PATIENCE
+    } else {
+        STEEPEST_PATIENCE
+    });
     if newton.enter(&Itself, driver).is_continue() {
         let start = newton.point.x.clone();
         let metric = Metric::new(method, &driver.options().newton, &mut newton);
@@ -108,8 +126,8 @@ pub(super) fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver
 /// Says whether it reached a verdict.
 fn descend(mut metric: Metric, newton: &mut Newton<'_>, driver: &mut Driver<'_>) -> bool {
     let (rule, tolerance, n) = (driver.options().newton.line_search, driver.tolerance(), newton.point.x.len());
-    let quasi = matches!(metric, Metric::Bfgs(_) | Metric::Lbfgs(_));
-    let share = if quasi { SLOPE_SHARE.1 } else { SLOPE_SHARE.0 };
+    let quasi = matches!(metric, Metric::Bfgs(_) | Metric::Lbfgs(..));
+    let share = if quasi { QUASI_NEWTON_SLOPE_SHARE } else { STEEPEST_SLOPE_SHARE };
     let limit =
         OVERRUN * driver.rival_seconds.unwrap_or(f64::INFINITY) / super::cost::product_seconds(&newton.smooth.problem);
     let (mut headway, mut direction) = (Headway::new(newton.point.value()), vec![0.0; n]);
@@ -135,7 +153,7 @@ fn descend(mut metric: Metric, newton: &mut Newton<'_>, driver: &mut Driver<'_>)
                 return true;
             }
             headway.certified = Some(assessment.scale);
-            next_offer = measure * (tolerance / assessment.error()).powi(2).clamp(BETWEEN_OFFERS.0, BETWEEN_OFFERS.1);
+            next_offer = measure * (tolerance / assessment.error()).powi(2).clamp(DEEPEST_FALL, SLIGHTEST_FALL);
         }
         if step > LONG_STEP * first && driver.offer_ray(&direction) {
             return true;

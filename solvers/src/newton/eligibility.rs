@@ -1,4 +1,4 @@
-//! Which models each method takes.
+//! Tests whether a method of the Newton family can take a model, and words the refusal.
 
 use super::curvature::is_smooth;
 use super::maps::is_nested;

@@ -1,4 +1,4 @@
-//! The way from the problem that a method iterates on to the model that the driver judges, and when to go it.
+//! Maps the iterates of a derived problem back to the model, and schedules their optimality checks.
 
 use super::smooth::Point;
 use fenchel_core::certificate::Assessment;

@@ -13,12 +13,15 @@ use fenchel_linalg::vector::axpy;
 const PATIENCE: usize = 500;
 /// Steps without progress that make a stall.
 const IDLE_STEPS: usize = 4;
-/// A step this short is pressed against a boundary at which the gradient stays finite, and this many in a row stall.
-const JAMMED: (f64, usize) = (1e-4, 5);
+/// A step this short is pressed against a boundary at which the gradient stays finite.
+const JAMMED_STEP: f64 = 1e-4;
+/// This many of them in a row are a stall.
+const MOST_JAMMED: usize = 5;
 /// The offers that may follow the first accepted one, on the way to the ambition.
 const ENCORES: usize = 2;
-/// The loosest and the tightest accuracy of a direction. In between it follows λ, which keeps convergence superlinear.
-const ACCURACY: (f64, f64) = (0.1, 1e-5);
+/// The limits of the accuracy of a direction. In between it follows λ, which keeps convergence superlinear.
+const LOOSEST_ACCURACY: f64 = 0.1;
+const TIGHTEST_ACCURACY: f64 = 1e-5;
 /// When another method is waiting, this one gives up after this many times the steps that its estimate assumed,
 /// provided that it has also had the other's time.
 const OVERRUN: f64 = 3.0;
@@ -70,7 +73,8 @@ impl Run {
     fn descend(&self, newton: &mut Newton<'_>, goal: &dyn Goal, driver: &mut Driver<'_>) -> bool {
         let (rule, ambition) = (driver.options().newton.line_search, driver.ambition());
         let mut headway = Headway::new(newton.point.value());
-        let (mut accuracy, mut first_square) = (if newton.quadratic { ACCURACY.1 } else { ACCURACY.0 }, None);
+        let (mut accuracy, mut first_square) =
+            (if newton.quadratic { TIGHTEST_ACCURACY } else { LOOSEST_ACCURACY }, None);
         let (mut jammed, mut encores) = (0, 0);
         for count in 1u32.. {
             let Some(square) = newton.decrement(accuracy, driver) else { break };
@@ -94,12 +98,12 @@ impl Run {
                 return true;
             }
             headway.note(newton.point.value(), newton.smooth.noise(&newton.point), square);
-            jammed = if step < JAMMED.0 && rule != LineSearch::Damped { jammed + 1 } else { 0 };
-            if headway.idle >= IDLE_STEPS || jammed >= JAMMED.1 || f64::from(count) > self.limit {
+            jammed = if step < JAMMED_STEP && rule != LineSearch::Damped { jammed + 1 } else { 0 };
+            if headway.idle >= IDLE_STEPS || jammed >= MOST_JAMMED || f64::from(count) > self.limit {
                 break;
             }
             let progress = (square / *first_square.get_or_insert(square)).sqrt();
-            accuracy = if near { ACCURACY.1 } else { progress.clamp(ACCURACY.1, ACCURACY.0) };
+            accuracy = if near { TIGHTEST_ACCURACY } else { progress.clamp(TIGHTEST_ACCURACY, LOOSEST_ACCURACY) };
             newton.linear.direct |= headway.idle > 1;
         }
         false

@@ -22,7 +22,6 @@ mod linear;
 mod maps;
 mod minimise;
 mod path;
-mod quasi;
 mod search;
 mod smooth;
 mod step;

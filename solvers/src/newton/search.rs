@@ -1,8 +1,10 @@
 //! Line searches on a convex function φ(α) = f(x + αd).
 //!
-//! They go by slopes where they can: φ′(α) ≤ 0 proves a decrease even when rounding hides it in the values.
+//! They go by slopes where they can: φ′(α) ≤ 0 proves a decrease even when rounding hides it in the values. Unlike the
+//! search of the smoothing method, they must also cope with the edge of a domain, and obey the user's `LineSearch`.
 
 use super::smooth::{Point, Smooth};
+use crate::parts::backtracking;
 use fenchel_core::options::newton::LineSearch;
 use fenchel_linalg::vector::dot;
 
@@ -12,8 +14,9 @@ const DECREASE: f64 = 1e-4;
 const EXACT: f64 = 1e-10;
 /// Enough trials to cross the range of the exponents and then bisect to full accuracy.
 const TRIALS: usize = 80;
-/// A step grows by a factor in this range while the slope stays steep.
-const GROWTH: (f64, f64) = (1.5, 10.0);
+/// A step grows by a factor between these while the slope stays steep.
+const LEAST_GROWTH: f64 = 1.5;
+const MOST_GROWTH: f64 = 10.0;
 /// A step that has grown this much is taken as it is, since the function may fall for ever.
 const ENDLESS: f64 = 1e8;
 /// A step that has gone this share of the way to one outside the domain is long enough. Nearer the boundary, the next
@@ -79,7 +82,7 @@ impl Line<'_> {
 
     fn backtrack(&self, smooth: &mut Smooth<'_>, to: &mut Point, wanted: f64, shrink: f64) -> Option<f64> {
         let (noise, start) = (smooth.noise(self.from), self.slope(self.from));
-        let steps = std::iter::successors(Some(1.0), |step| Some(step * shrink).filter(|&step| step > SHORTEST));
+        let steps = backtracking(1.0, shrink).take_while(|&step| step > SHORTEST);
         steps.take(MOST_SHRINKINGS).find(|&step| {
             to.place(&self.from.x, step, self.direction);
             if !(smooth.evaluate(to) && self.rise(to, step) <= step * wanted + noise && smooth.differentiate(to)) {
@@ -111,7 +114,7 @@ impl Line<'_> {
                     return Some(step);
                 }
                 let root = if slope > before.slope { secant(before, low) } else { f64::INFINITY };
-                step = root.clamp(if share > EXACT { GROWTH.0 * step } else { step }, GROWTH.1 * step);
+                step = root.clamp(if share > EXACT { LEAST_GROWTH * step } else { step }, MOST_GROWTH * step);
                 continue;
             };
             let blocked = !high.slope.is_finite();

@@ -1,4 +1,7 @@
 //! A smooth objective under linear equations, and its first derivatives at a point.
+//!
+//! The passes are those of [`Evaluation`], as in the first-order methods. This adds the shifts into the domains, and a
+//! gradient for each point, which a line search needs at both ends.
 
 use super::maps::compose;
 use fenchel_core::composite::{Composite, Dual, Evaluation, Target};

@@ -14,8 +14,10 @@ const SUPERNODAL_FLOPS_PER_ENTRY: f64 = 30.0;
 const SIMPLICIAL_SPEED: f64 = 3e9;
 const SUPERNODAL_SPEED: f64 = 3e10;
 /// The time that a factorisation and a solve spend on each entry of L and on each unknown, whatever the flops.
-const FACTOR_OVERHEAD: (f64, f64) = (5e-9, 1e-8);
-const SOLVE_OVERHEAD: (f64, f64) = (1.2e-9, 5e-9);
+const FACTOR_SECONDS_PER_ENTRY: f64 = 5e-9;
+const FACTOR_SECONDS_PER_UNKNOWN: f64 = 1e-8;
+const SOLVE_SECONDS_PER_ENTRY: f64 = 1.2e-9;
+const SOLVE_SECONDS_PER_UNKNOWN: f64 = 5e-9;
 
 /// The memory for each place of the matrix, to order it or to hold it permuted, and for each unknown.
 const BYTES_PER_PLACE: f64 = 36.0;
@@ -90,11 +92,12 @@ impl SparseFactor {
     }
 
     pub fn cost(&self) -> Cost {
-        let overhead = |(entry, unknown): (f64, f64)| entry * self.fill() + unknown * self.order() as f64;
+        let overhead = |entry: f64, unknown: f64| entry * self.fill() + unknown * self.order() as f64;
         let (speed, passes) = if self.is_supernodal() { (SUPERNODAL_SPEED, 2.0) } else { (SIMPLICIAL_SPEED, 1.0) };
         Cost {
-            factor_seconds: self.ordering.flops / speed + passes * overhead(FACTOR_OVERHEAD),
-            solve_seconds: overhead(SOLVE_OVERHEAD),
+            factor_seconds: self.ordering.flops / speed
+                + passes * overhead(FACTOR_SECONDS_PER_ENTRY, FACTOR_SECONDS_PER_UNKNOWN),
+            solve_seconds: overhead(SOLVE_SECONDS_PER_ENTRY, SOLVE_SECONDS_PER_UNKNOWN),
             bytes: BYTES_PER_ENTRY * self.fill() + self.matrix_bytes,
         }
     }

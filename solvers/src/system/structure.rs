@@ -1,4 +1,4 @@
-//! What stays the same from one factorisation to the next.
+//! The pattern of a quasi-definite system, which stays the same from one factorisation to the next.
 
 use fenchel_core::operator::DenseBlock;
 use fenchel_linalg::{MatRef, view};

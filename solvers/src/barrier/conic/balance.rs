@@ -1,4 +1,4 @@
-//! The unit in which a bound on squares is written.
+//! Scales the two sides of the rotated cone that bounds a sum of squares.
 //!
 //! ‖f‖² ≤ t is the cone ‖((t/c − c)/2, f)‖ ≤ (t/c + c)/2 for every c > 0, but rounding loses t or c from those sums
 //! unless c is near √t.
@@ -25,7 +25,7 @@ pub(super) fn balances(problem: &Composite<'_>) -> Vec<f64> {
         match term.target {
             Target::Sum(j) if !from_bounds => sizes[j] = offsets.zip(&term.weights).map(|(size, w)| size * w).sum(),
             Target::Each(_) if !from_bounds => sizes[term.outputs()].fill(offsets.sum::<f64>() / term.blocks() as f64),
-            _ => {}
+            Target::Objective | Target::Sum(_) | Target::Each(_) => {}
         }
         let weight = norm_inf(&term.weights);
         sizes[term.outputs()].iter_mut().filter(|size| **size == 0.0).for_each(|size| *size = weight);

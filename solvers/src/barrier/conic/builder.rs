@@ -137,13 +137,13 @@ impl Builder {
                     (next_diagonal, column) = (k + order - column, column + 1)
                 }
                 Cone::Semidefinite(_) => factor = SQRT_2,
-                _ => {}
+                Cone::Zero | Cone::Nonnegative | Cone::SecondOrder | Cone::Exponential | Cone::Power(_) => {}
             }
             write(&mut self.sum, k, factor);
             match cone {
                 Cone::Zero => self.equation(),
                 Cone::Nonnegative => self.inequality(),
-                _ => self.curved_row(),
+                Cone::SecondOrder | Cone::Exponential | Cone::Power(_) | Cone::Semidefinite(_) => self.curved_row(),
             }
         }
         if self.curved.count() > first {
@@ -218,7 +218,7 @@ impl Builder {
             let own_column = match term.target {
                 Target::Each(first) => Some(first + j),
                 Target::Sum(column) if term.blocks() == 1 => Some(column),
-                _ => None,
+                Target::Sum(_) | Target::Objective => None,
             };
             let alias = value.zip(own_column).map(|((k, share), column)| (k, column, 1.0 / (share * weight)));
             let alias = alias.filter(|alias| alias.2.is_normal());

@@ -4,6 +4,9 @@
 //! logarithms of the entries are brought nearest to zero in the least-squares sense (Curtis and Reid), which has one
 //! answer however the user scaled the model. Then Ruiz's iteration brings each line's largest entry to 1. Last, x and
 //! the objective as wholes get the units in which b and q are of order 1.
+//!
+//! The certificate's natural sizes are also Curtis and Reid's, but of the composite form. They cannot serve here: the
+//! cone program has the rows and columns of the epigraphs too, and the rows of one cone must keep to its automorphisms.
 
 use super::Conic;
 use super::congruence::Congruence;

@@ -1,4 +1,4 @@
-//! How far a positive definite X = LLᵀ can move along D: −1/λ, for the least eigenvalue λ of L⁻¹DL⁻ᵀ.
+//! The longest step from X = LLᵀ along D in the semidefinite cone: −1/λ, for the least eigenvalue λ of L⁻¹DL⁻ᵀ.
 
 use super::square::Square;
 use fenchel_linalg::vector::{self, sum_pairs, vectorised};

@@ -1,4 +1,4 @@
-//! Which unknowns a semidefinite cone leaves in the Newton system.
+//! Chooses the unknowns that a semidefinite cone leaves in the Newton system.
 //!
 //! A column is *private* if, of all the rows of semidefinite cones, only one reads it. Its equation Aᵀz = r then gives
 //! that row's z from the multipliers y of the other rows that read the column. So z = z₀ + Tw, where w holds those y

@@ -97,7 +97,7 @@ impl Sheets {
         }
         let fits = self.sheets.iter().enumerate().filter(|(_, old)| old.piece == new.piece).filter_map(|(i, old)| {
             let secant = new.tangent.since(&old.tangent, units, LEAST_COSINE)?;
-            let asymmetry = (2.0 * old.error(&new.tangent.point, new.value) / secant.rise() - 1.0).abs();
+            let asymmetry = (2.0 * old.error(&new.tangent.point, new.value) / secant.rise - 1.0).abs();
             (asymmetry < ASYMMETRY).then_some((asymmetry, i, secant))
         });
         if let Some((_, i, secant)) = fits.min_by(|a, b| a.0.total_cmp(&b.0)) {

@@ -31,8 +31,10 @@ const PATIENCE: usize = 200_000;
 const RECENCY: f64 = 2.0;
 /// With rows no longer than this on average, the bound on KQ⁻¹Kᵀ by magnitudes is near enough to the truth.
 const SHORT_ROWS: usize = 3;
-/// Otherwise it is tightened by so many power iterations, whose estimate is raised by this margin.
-const TIGHTENING: (usize, f64) = (25, 1.1);
+/// Otherwise it is tightened by this many power iterations.
+const POWER_ITERATIONS: usize = 25;
+/// Their estimate is from below, and this factor makes it a bound.
+const POWER_MARGIN: f64 = 1.1;
 /// An offer costs about as much as this many iterations on stencils.
 const OFFER_SPACING: usize = 100;
 
@@ -198,7 +200,7 @@ impl<'p> DualSplit<'p> {
         }
         let (stored, rows) = operators(parts);
         if stored > SHORT_ROWS * rows {
-            let factor = TIGHTENING.1 * self.spectral_norm(parts);
+            let factor = POWER_MARGIN * self.spectral_norm(parts);
             if factor > 0.0 && factor < 1.0 {
                 parts.iter_mut().for_each(|part| scale(&mut part.mu, factor));
             }
@@ -208,7 +210,7 @@ impl<'p> DualSplit<'p> {
     /// The largest eigenvalue of Q^(−1/2) Kᵀ μ⁻¹ K Q^(−1/2).
     fn spectral_norm(&self, parts: &[Envelope<'_>]) -> f64 {
         let roots: Vec<f64> = self.compliance.iter().map(|compliance| compliance.sqrt()).collect();
-        largest_eigenvalue(roots.len(), TIGHTENING.0, |image, v| {
+        largest_eigenvalue(roots.len(), POWER_ITERATIONS, |image, v| {
             let scaled: Vec<f64> = v.iter().zip(&roots).map(|(v, root)| v * root).collect();
             for part in parts {
                 let mut z = vec![0.0; part.len()];

@@ -94,18 +94,17 @@ impl<'p> Stencil<'p> {
     /// The part with its multipliers at its centre, if it consists of long runs.
     pub fn new(part: &Envelope<'p>) -> Option<Self> {
         let (matrix, width) = (&part.operator.filter(|operator| operator.dense.is_empty())?.sparse, part.width());
-        let (hinge, offset) = match part.role {
-            Role::Moreau(term) if takes(term) => (term.abilities().hinge(), &term.argument.offset[..]),
-            Role::Interval(..) => (None, &[][..]),
-            _ => return None,
-        };
-        let rule = |block: usize| match (part.role, hinge) {
-            (Role::Moreau(term), None) => Rule::Ball(term.weights[block]),
-            (Role::Moreau(term), Some((left, right))) => {
-                Rule::Interval(left * term.weights[block], right * term.weights[block])
+        let (rule, offset): (Box<dyn Fn(usize) -> Rule>, _) = match part.role {
+            Role::Moreau(term) if takes(term) => {
+                let (hinge, weights) = (term.abilities().hinge(), &term.weights);
+                let scaled =
+                    move |w: f64| hinge.map_or(Rule::Ball(w), |(left, right)| Rule::Interval(left * w, right * w));
+                (Box::new(move |block| scaled(weights[block])), &term.argument.offset[..])
             }
-            (Role::Interval(lower, upper), _) => Rule::Excess(lower[block], upper[block]),
-            _ => Rule::Ball(0.0),
+            Role::Interval(lower, upper) => (Box::new(|block| Rule::Excess(lower[block], upper[block])), &[][..]),
+            Role::Moreau(_) | Role::Smooth(_) | Role::Entropy(_) | Role::Epigraph(_) | Role::Semidefinite(_) => {
+                return None;
+            }
         };
         let (blocks, mut runs) = (matrix.rows() / width, Vec::<Run>::new());
         for block in 0..blocks {

@@ -24,8 +24,10 @@ use std::ops::ControlFlow;
 
 /// The iteration limit when the user sets none.
 const PATIENCE: usize = 200_000;
-/// A step that used less than this share of the curvature allowed to it grows by `GROWTH`; far less, and it doubles.
-const ROOMY: (f64, f64) = (0.6, 0.02);
+/// A step that used less than this share of the curvature allowed to it grows by `GROWTH`.
+const ROOMY: f64 = 0.6;
+/// Below this share it doubles.
+const VERY_ROOMY: f64 = 0.02;
 const GROWTH: f64 = 1.1;
 /// An offer that nothing calls for waits until the iterations have cost about this many offers.
 const OFFERS_APART: f64 = 10.0;
@@ -302,8 +304,8 @@ impl<'p> Descent<'p> {
             }
             if bend <= length * (1.0 + ROUNDING.sqrt()) || length == 0.0 {
                 self.growth = match () {
-                    () if self.momentum != Momentum::Restarted || is_noisy || bend >= ROOMY.0 * length => 1.0,
-                    () if bend < ROOMY.1 * length && self.theta < 2.0 || bend <= 0.0 => 2.0,
+                    () if self.momentum != Momentum::Restarted || is_noisy || bend >= ROOMY * length => 1.0,
+                    () if bend < VERY_ROOMY * length && self.theta < 2.0 || bend <= 0.0 => 2.0,
                     () => GROWTH,
                 };
                 return Some(length);

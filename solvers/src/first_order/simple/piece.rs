@@ -182,7 +182,7 @@ impl<'p> Piece<'p> {
         let output_owner = |block: usize| match self.term.map(|term| term.target) {
             Some(Target::Sum(column)) => owners[column],
             Some(Target::Each(first)) => owners[first + block],
-            _ => NONE,
+            Some(Target::Objective) | None => NONE,
         };
         let mut block_owners: Vec<u32> = (0..self.columns.len() / self.width).map(output_owner).collect();
         for (i, j) in self.variables().filter(|(_, j)| owners[*j] != NONE) {
@@ -279,7 +279,7 @@ impl<'p> Piece<'p> {
         term.function.values(argument, values);
         match term.target {
             Target::Sum(column) => columns[column] = dot(&term.weights, values),
-            _ => columns[term.outputs()].copy_from_slice(values),
+            Target::Each(_) | Target::Objective => columns[term.outputs()].copy_from_slice(values),
         }
         self.scratch = z;
     }

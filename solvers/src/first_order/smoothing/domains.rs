@@ -1,3 +1,5 @@
+//! Moves the smoothed minimiser into the domains of the terms.
+//!
 //! An envelope is finite everywhere, so its minimiser may lie a little outside the domain of its term. The certificate
 //! allows that within the tolerance, but a user who evaluates `power(x, 1.5)` there gets NaN.
 

@@ -1,21 +1,22 @@
 //! The smoothed model, and one step of its minimisation.
 
-use super::memory::Memory;
 use super::scaling::Scaling;
 use super::search::{Found, search};
 use crate::first_order::envelope::Envelope;
+use crate::parts::quasi_newton::Lbfgs;
 use fenchel_core::composite::{Composite, Dual, Evaluation};
 use fenchel_core::driver::Driver;
 use fenchel_linalg::vector::{axpy, dot, norm_inf};
 
 /// The fewest and the most steps remembered. Between them, the memory costs about as much as the products.
-const MEMORY: (usize, usize) = (6, 40);
+const LEAST_MEMORY: usize = 6;
+const MOST_MEMORY: usize = 40;
 /// Any iteration costs as much as products with this many entries.
 const OVERHEAD_ENTRIES: usize = 20_000;
 
 /// The number of steps remembered on this problem.
 pub(super) fn memory_length(problem: &Composite<'_>) -> usize {
-    (problem.stored().max(OVERHEAD_ENTRIES) / (4 * problem.columns().max(1))).clamp(MEMORY.0, MEMORY.1)
+    (problem.stored().max(OVERHEAD_ENTRIES) / (4 * problem.columns().max(1))).clamp(LEAST_MEMORY, MOST_MEMORY)
 }
 
 /// cᵀv plus the envelopes of all the parts, at a point v.
@@ -35,7 +36,9 @@ pub(super) struct Smoothed<'p> {
     earlier_gradient: Vec<f64>,
     /// Zero for a fixed variable, which therefore never moves.
     preconditioner: Vec<f64>,
-    memory: Memory,
+    memory: Lbfgs,
+    /// The multiple of the preconditioner that matched the latest step.
+    gain: f64,
 }
 
 impl<'p> Smoothed<'p> {
@@ -58,7 +61,7 @@ impl<'p> Smoothed<'p> {
         let (sizes, geometry) = (crate::first_order::natural_sizes(driver), driver.options().first_order.geometry);
         let scaling = Scaling::new(problem, &mut parts, &arguments, sizes, geometry);
         let [direction, gradient, earlier_gradient, preconditioner] = [(); 4].map(|()| vec![0.0; point.len()]);
-        let memory = Memory::new(memory_length(problem));
+        let memory = Lbfgs::new(memory_length(problem));
         let mut smoothed = Self {
             problem,
             parts,
@@ -71,6 +74,7 @@ impl<'p> Smoothed<'p> {
             earlier_gradient,
             preconditioner,
             memory,
+            gain: 1.0,
         };
         smoothed.restart(None);
         smoothed.evaluate();
@@ -91,7 +95,10 @@ impl<'p> Smoothed<'p> {
 
     /// Fits the preconditioner to the present μ. The momentum is forgotten, unless μ has only changed by this factor.
     pub fn restart(&mut self, change: Option<f64>) {
-        self.memory.restart(change);
+        match change {
+            Some(change) => self.memory.stretch(change),
+            None => self.memory.forget(),
+        }
         self.preconditioner = self.scaling.preconditioner(&self.parts);
         let bounds = self.problem.lower.iter().zip(&self.problem.upper);
         self.preconditioner.iter_mut().zip(bounds).filter(|(_, (l, u))| l == u).for_each(|(entry, _)| *entry = 0.0);
@@ -113,10 +120,13 @@ impl<'p> Smoothed<'p> {
     /// Takes one quasi-Newton step, at the cost of one product with each operator and one with its transpose.
     /// Returns about how far the function fell, if it did.
     pub fn step(&mut self) -> (Found, Option<f64>) {
-        self.memory.direction(&mut self.direction, &self.gradient, &self.preconditioner);
+        self.direction.iter_mut().zip(&self.gradient).for_each(|(d, g)| *d = -g);
+        self.memory.apply(&mut self.direction, |d, _| {
+            d.iter_mut().zip(&self.preconditioner).for_each(|(d, p)| *d *= self.gain * p)
+        });
         let first = dot(&self.gradient, &self.direction);
         if !(first < 0.0 && first.is_finite()) {
-            self.memory = Memory::new(memory_length(self.problem));
+            (self.memory, self.gain) = (Lbfgs::new(memory_length(self.problem)), 1.0);
             return (Found::Nothing, None);
         }
         self.parts.iter().zip(&mut self.images).for_each(|(part, image)| part.image(image, &self.direction));
@@ -129,15 +139,30 @@ impl<'p> Smoothed<'p> {
             })
         });
         let (Found::Step(alpha) | Found::Endless(alpha)) = found else {
-            self.memory = Memory::new(memory_length(self.problem));
+            (self.memory, self.gain) = (Lbfgs::new(memory_length(self.problem)), 1.0);
             return (found, None);
         };
         axpy(&mut self.point, alpha, &self.direction);
         self.arguments.iter_mut().zip(&self.images).for_each(|(z, image)| axpy(z, alpha, image));
         std::mem::swap(&mut self.gradient, &mut self.earlier_gradient);
         self.gather();
-        self.memory.record(alpha, &self.direction, &self.earlier_gradient, &self.gradient, &self.preconditioner);
+        self.remember(alpha);
         (found, Some(-0.5 * alpha * (first + dot(&self.gradient, &self.direction))))
+    }
+
+    /// Records the step αd, unless rounding hides its curvature.
+    fn remember(&mut self, alpha: f64) {
+        let mut secant = self.memory.recycle();
+        secant.step.clear();
+        secant.step.extend(self.direction.iter().map(|d| alpha * d));
+        secant.change.clear();
+        secant.change.extend(self.gradient.iter().zip(&self.earlier_gradient).map(|(after, before)| after - before));
+        secant.rise = dot(&secant.step, &secant.change);
+        let gain = secant.rise / secant.change.iter().zip(&self.preconditioner).map(|(y, p)| p * y * y).sum::<f64>();
+        if gain > 0.0 && gain.is_finite() {
+            self.gain = gain;
+            self.memory.learn(secant);
+        }
     }
 
     /// The length of the gradient, in the preconditioner's norm.

@@ -11,7 +11,6 @@
 
 mod domains;
 mod inner;
-mod memory;
 mod rounds;
 mod scaling;
 mod search;
@@ -30,8 +29,9 @@ use std::ops::ControlFlow;
 
 /// The iteration limit when the user sets none.
 const PATIENCE: usize = 200_000;
-/// The usual iterations to 1e-3: without constraints, and with.
-const ITERATIONS: (f64, f64) = (80.0, 500.0);
+/// The usual iterations to 1e-3.
+const FREE_ITERATIONS: f64 = 80.0;
+const CONSTRAINED_ITERATIONS: f64 = 500.0;
 /// A maximum adds an iteration for each entry that may be active, up to this many.
 const MOST_ACTIVE: usize = 2000;
 /// The seconds that the scaling and the offers of all the rounds take on a tiny model.
@@ -59,7 +59,7 @@ fn iterations(problem: &Composite<'_>, tolerance: f64) -> f64 {
         (_, true) => growth.clamp(0.3, 0.45),
         (false, false) => 0.5,
     };
-    let first = if is_free { ITERATIONS.0 } else { ITERATIONS.1 } + active as f64;
+    let first = if is_free { FREE_ITERATIONS } else { CONSTRAINED_ITERATIONS } + active as f64;
     first * (1e-3 / tolerance).max(1.0).powf(exponent)
 }
 

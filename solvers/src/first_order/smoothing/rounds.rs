@@ -1,4 +1,4 @@
-//! The outer iteration: when to move the centres, and how to change μ.
+//! The outer iteration of the method of multipliers: it ends each round, moves the centres and updates μ.
 //!
 //! If the smoothed model is within δ² Σ μ(y − ŷ)²/2 of its minimum, the new centre is off by at most δ of its move
 //! (Rockafellar). That distance is estimated by the decrease over the later half of the round. The certificate then
@@ -9,28 +9,48 @@ use fenchel_core::certificate::Assessment;
 use fenchel_linalg::vector::{norm_inf, scale};
 
 /// δ² at first, and at least.
-const INEXACTNESS: (f64, f64) = (0.3, 0.01);
-/// An error that grows by this factor, from below this size, shows a round that ended too soon. δ² shrinks by the third.
-const SETBACK: (f64, f64, f64) = (1.5, 0.1, 0.4);
-/// A few steps say little of the distance to the minimum. A round has at least this many, this share of the last
-/// round's, and this share of the last round's least.
-const SHORTEST: (f64, f64, f64) = (4.0, 0.25, 0.6);
-/// The gradient must fall to this share of the centre's move. At the second, the round is over however short.
-const GRADIENT_SHARE: (f64, f64) = (0.3, 1e-4);
+const FIRST_INEXACTNESS: f64 = 0.3;
+const LEAST_INEXACTNESS: f64 = 0.01;
+/// An error that grows by this factor shows a round that ended too soon,
+const SETBACK_GROWTH: f64 = 1.5;
+/// if it was below this size.
+const SETBACK_ERROR: f64 = 0.1;
+/// Then δ² shrinks by this factor.
+const SETBACK_CUT: f64 = 0.4;
+/// A few steps say little of the distance to the minimum. A round has at least this many,
+const FEWEST_STEPS: f64 = 4.0;
+/// this share of the last round's,
+const SHARE_OF_LAST_STEPS: f64 = 0.25;
+/// and this share of the last round's least.
+const SHARE_OF_LAST_FEWEST: f64 = 0.6;
+/// The gradient must fall to this share of the centre's move.
+const GRADIENT_SHARE: f64 = 0.3;
+/// At this share, the round is over however short.
+const EXACT_SHARE: f64 = 1e-4;
 /// A round goes on while the gradient's error is this many times that of the smoothing.
 const BALANCE: f64 = 3.0;
-/// Once the smoothing's error is this share of the tolerance, the last round takes the gradient's to that share.
-const FINAL: (f64, f64) = (0.7, 0.5);
+/// The last round begins once the smoothing's error is this share of the tolerance.
+const FINAL_SMOOTHING: f64 = 0.7;
+/// It takes the gradient's error to this share.
+const FINAL_GRADIENT: f64 = 0.5;
 /// Before the certificate is asked again, the gradient falls by a factor between these.
-const STRETCH: (f64, f64) = (0.03, 0.7);
-/// A round that leaves more than this share of the displacement cuts μ by this factor.
-const BRISK: (f64, f64) = (0.1, 0.3);
+const DEEPEST_FALL: f64 = 0.03;
+const SLIGHTEST_FALL: f64 = 0.7;
+/// A round that leaves more than this share of the displacement is slow.
+const BRISK_SHARE: f64 = 0.1;
+/// A slow round cuts μ by this factor.
+const SLOW_CUT: f64 = 0.3;
 /// A round that leaves more than this share of it has made no real progress.
 const STAGNANT: f64 = 0.8;
-/// After this many such rounds in a row, each shrinks the gradient's goal by this factor, at most so many times.
-const SUSPICION: (usize, f64, usize) = (3, 0.1, 8);
-/// A stagnant round of no more steps than this shows that μ is far too large, and cuts it by this factor.
-const TRIVIAL: (usize, f64) = (10, 0.15);
+/// This many stagnant rounds in a row change nothing.
+const TRUSTED_ROUNDS: usize = 3;
+/// Each later one shrinks the gradient's goal by this factor, at most so many times.
+const SUSPICION_CUT: f64 = 0.1;
+const MOST_SUSPICION_CUTS: usize = 8;
+/// A stagnant round of no more steps than this shows that μ is far too large.
+const TRIVIAL_STEPS: usize = 10;
+/// It cuts μ by this factor.
+const TRIVIAL_CUT: f64 = 0.15;
 /// A round may last this many steps, or as long as the solve so far.
 const LONG_ROUND: usize = 200;
 /// If the gradient is the larger error after that, μ was too small, and grows by this factor.
@@ -39,8 +59,10 @@ const RELIEF: f64 = 2.0;
 const MINOR_PART: f64 = 1e-2;
 /// The most revisions of the outputs' sizes, so that the metric settles.
 const MOST_REVISIONS: usize = 10;
-/// The method has stalled once a μ has shrunk by this factor, or after this many rounds in a row without a step.
-const EXHAUSTED: (f64, usize) = (1e-40, 50);
+/// The method has stalled once a μ has shrunk by this factor,
+const LEAST_FACTOR: f64 = 1e-40;
+/// or after this many rounds in a row without a step.
+const MOST_STUCK_ROUNDS: usize = 50;
 
 /// Why a round may end.
 #[derive(Clone, Copy, PartialEq, Debug)]
@@ -97,14 +119,14 @@ impl Rounds {
             falls: vec![0.0],
             first_gradient: model.gradient_norm(),
             wanted_gradient: f64::INFINITY,
-            fewest_steps: SHORTEST.0,
+            fewest_steps: FEWEST_STEPS,
             all_steps: 0,
             displacement: f64::INFINITY,
             stagnant: 0,
             stuck: 0,
             revisions: 0,
             error: f64::INFINITY,
-            inexactness: INEXACTNESS.0,
+            inexactness: FIRST_INEXACTNESS,
         }
     }
 
@@ -113,7 +135,7 @@ impl Rounds {
     }
 
     pub fn is_exhausted(&self, model: &Smoothed<'_>) -> bool {
-        self.stuck > EXHAUSTED.1 || model.scaling.factors.iter().any(|&factor| factor < EXHAUSTED.0)
+        self.stuck > MOST_STUCK_ROUNDS || model.scaling.factors.iter().any(|&factor| factor < LEAST_FACTOR)
     }
 
     /// Whether the residuals have hardly fallen since the last round, as in an infeasible model.
@@ -123,7 +145,7 @@ impl Rounds {
 
     /// A proof of infeasibility needs a gradient far smaller than a move does, so each stagnant round asks for more.
     fn care(&self) -> f64 {
-        SUSPICION.1.powi(self.stagnant.saturating_sub(SUSPICION.0).min(SUSPICION.2) as i32)
+        SUSPICION_CUT.powi(self.stagnant.saturating_sub(TRUSTED_ROUNDS).min(MOST_SUSPICION_CUTS) as i32)
     }
 
     /// Counts a step that brought this `fall`, if there was one, and says whether the round may end.
@@ -137,32 +159,35 @@ impl Rounds {
         }
         let is_settled = steps as f64 >= self.fewest_steps
             && 2.0 * (self.falls[steps] - self.falls[steps / 2]) <= self.inexactness * displacement
-            && gradient <= GRADIENT_SHARE.0 * self.care() * displacement.sqrt();
-        let is_exact = gradient <= GRADIENT_SHARE.1 * self.care() * self.first_gradient.min(displacement.sqrt());
+            && gradient <= GRADIENT_SHARE * self.care() * displacement.sqrt();
+        let is_exact = gradient <= EXACT_SHARE * self.care() * self.first_gradient.min(displacement.sqrt());
         (gradient <= self.wanted_gradient && (is_settled || is_exact)).then_some(Ending::Accurate)
     }
 
     /// Whether the round should go on after all, because the gradient is the larger error. Sets its goal if so.
     pub fn prolongs(&mut self, errors: Errors, gradient: f64, tolerance: f64) -> bool {
-        let goal =
-            if errors.smoothing <= FINAL.0 * tolerance { FINAL.1 * tolerance } else { BALANCE * errors.smoothing };
-        self.wanted_gradient = gradient * (goal / errors.gradient).clamp(STRETCH.0, STRETCH.1);
+        let goal = if errors.smoothing <= FINAL_SMOOTHING * tolerance {
+            FINAL_GRADIENT * tolerance
+        } else {
+            BALANCE * errors.smoothing
+        };
+        self.wanted_gradient = gradient * (goal / errors.gradient).clamp(DEEPEST_FALL, SLIGHTEST_FALL);
         errors.gradient > goal
     }
 
     /// Moves the centres, and changes μ as the round's progress suggests. `moves` holds each part's displacement.
     pub fn move_centre(&mut self, model: &mut Smoothed<'_>, ending: Ending, errors: Errors, moves: &[f64]) {
         let (displacement, steps): (f64, _) = (moves.iter().sum(), self.steps());
-        let is_worse = errors.smoothing > SETBACK.0 * self.error && self.error < SETBACK.1;
+        let is_worse = errors.smoothing > SETBACK_GROWTH * self.error && self.error < SETBACK_ERROR;
         if is_worse {
-            self.inexactness = (SETBACK.2 * self.inexactness).max(INEXACTNESS.1);
+            self.inexactness = (SETBACK_CUT * self.inexactness).max(LEAST_INEXACTNESS);
         }
         let change = match ending {
             Ending::Overlong if errors.gradient > errors.smoothing => RELIEF,
             Ending::Overlong if errors.smoothing < 1.0 => 1.0,
-            Ending::Accurate if is_worse && steps > TRIVIAL.0 => 1.0,
-            _ if self.is_stagnant(displacement) && steps <= TRIVIAL.0 => TRIVIAL.1,
-            _ if displacement > BRISK.0 * self.displacement => BRISK.1,
+            Ending::Accurate if is_worse && steps > TRIVIAL_STEPS => 1.0,
+            _ if self.is_stagnant(displacement) && steps <= TRIVIAL_STEPS => TRIVIAL_CUT,
+            _ if displacement > BRISK_SHARE * self.displacement => SLOW_CUT,
             _ => 1.0,
         };
         log::trace!("a round of {steps} steps ends {ending:?} with {errors:?}, and μ changes by {change}");
@@ -186,7 +211,8 @@ impl Rounds {
         }
         model.evaluate();
         (self.first_gradient, self.wanted_gradient) = (model.gradient_norm(), f64::INFINITY);
-        self.fewest_steps = SHORTEST.0.max(SHORTEST.1 * steps as f64).max(SHORTEST.2 * self.fewest_steps);
+        self.fewest_steps =
+            FEWEST_STEPS.max(SHARE_OF_LAST_STEPS * steps as f64).max(SHARE_OF_LAST_FEWEST * self.fewest_steps);
         (self.error, self.all_steps) = (errors.smoothing, self.all_steps + steps);
         self.falls.truncate(1);
     }

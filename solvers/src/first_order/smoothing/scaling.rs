@@ -17,8 +17,10 @@ const MISJUDGED: f64 = 10.0;
 
 /// Sinkhorn's sweeps. They take out the scatter that a few entries in each column leave in the natural sizes.
 const SWEEPS: usize = 3;
-/// The most trials for the magnitude of the sizes, and the factor within which it is good enough.
-const FITTING: (usize, f64) = (10, 3.0);
+/// The most trials for the magnitude of the sizes.
+const FITTING_TRIALS: usize = 10;
+/// The factor within which that magnitude is good enough.
+const FITTED: f64 = 3.0;
 /// Enough power iterations to tell a spectral norm that stands far above the rows.
 const POWER_ITERATIONS: usize = 3;
 
@@ -171,9 +173,9 @@ fn fit_magnitude(parts: &[Envelope<'_>], arguments: &[Vec<f64>], columns: &mut [
     let is_nested = parts.iter().any(|part| matches!(part.role, Role::Epigraph(_)));
     let (mut power, mut earlier) = (1.0, 1.0f64);
     size_outputs(parts, arguments, columns);
-    for trial in 0..if is_nested { FITTING.0 } else { 1 } {
+    for trial in 0..if is_nested { FITTING_TRIALS } else { 1 } {
         let multiple = magnitude(parts, arguments, columns);
-        if trial > 0 && multiple.max(1.0 / multiple) < FITTING.1 {
+        if trial > 0 && multiple.max(1.0 / multiple) < FITTED {
             return;
         }
         power *= if multiple.ln() * earlier.ln() < 0.0 { 0.5 } else { 1.0 };

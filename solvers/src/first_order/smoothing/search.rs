@@ -1,4 +1,6 @@
 //! The line search on a convex function, from its slopes alone, which keep their accuracy when values no longer differ.
+//!
+//! Newton's line search cannot serve here: it compares values, and a trial along the line gives only the slope.
 
 /// A step is long enough once the slope has risen to this share of the first.
 const FLAT_ENOUGH: f64 = 0.5;

@@ -1,5 +1,6 @@
 //! The Hessian Σ AᵀDA on a working set of variables, as a dense matrix.
 
+use crate::parts::quasi_newton::bfgs_update;
 use fenchel_core::composite::Term;
 use fenchel_core::operator::Operator;
 use fenchel_linalg::dense::{Update, multiply, multiply_lower};
@@ -170,14 +171,11 @@ impl Gram {
     pub fn correct(&mut self, factor: f64, step: &[f64], change: &[f64]) {
         let order = self.members.len();
         let image: Vec<f64> = (0..order).map(|k| factor * dot(self.column(k), step)).collect();
-        let (modelled, found) = (dot(&image, step), dot(change, step));
-        if !(modelled > 0.0 && found > FLAT * modelled && found.is_finite()) {
-            return;
-        }
+        let Some((a, b)) = bfgs_update(&image, step, change, FLAT) else { return };
         for (k, column) in self.entries.chunks_exact_mut(order).take(order).enumerate() {
             scale(column, factor);
-            axpy(column, -image[k] / modelled, &image);
-            axpy(column, change[k] / found, change);
+            axpy(column, a * image[k], &image);
+            axpy(column, b * change[k], change);
         }
     }
 }

@@ -18,6 +18,7 @@ mod separable;
 use super::cost;
 use super::explicit::Explicit;
 use super::gate::{Gate, Runaway};
+use crate::parts::backtracking;
 use columns::Columns;
 use fenchel_core::composite::{Composite, Dual, Evaluation};
 use fenchel_core::driver::Driver;
@@ -32,14 +33,18 @@ use std::ops::ControlFlow;
 
 /// After this many iterations the accelerated method takes over.
 const PATIENCE: usize = 300;
-/// The set takes in at least this many variables at once, and otherwise this share of those that are free.
-const INTAKE: (usize, f64) = (100, 0.7);
+/// The set takes in at least this many variables at once,
+const LEAST_INTAKE: usize = 100;
+/// and otherwise this share of those that are free.
+const INTAKE_SHARE: f64 = 0.7;
 /// The Hessian may always have this many entries, and otherwise twice as many as the data.
 const ROOM: usize = 1 << 20;
 /// The memory for an entry of the Hessian and of its factor, in lists that may have doubled.
 const BYTES_PER_ENTRY: f64 = 32.0;
-/// Sparse columns are kept as they are in a set larger than this, and than this many times their length.
-const COLUMNS: (usize, usize) = (300, 8);
+/// Sparse columns are kept as they are in a set larger than this,
+const LARGE_SET: usize = 300;
+/// and than this many times their length.
+const COLUMN_MULTIPLE: usize = 8;
 /// Coordinate descent on them takes about this share of the accelerated method's time.
 const SPARSE_SHARE: f64 = 0.25;
 /// A set is expected to reach this share of the shorter side of the data.
@@ -48,10 +53,13 @@ const SUPPORT: f64 = 0.6;
 const TALL: usize = 4;
 /// A Hessian that costs fewer gradients than this is always found.
 const CHEAP_HESSIAN: f64 = 2.0;
-/// Each subproblem cuts the residual by the first factor while the set or the Hessian is unsure, and then by the second.
-const FORCING: (f64, f64) = (0.03, 1e-4);
-/// The share of the predicted decrease that a step must bring, and the most halvings of it.
-const SEARCH: (f64, usize) = (1e-3, 40);
+/// The factor by which a subproblem cuts the residual while the set or the Hessian is unsure, and afterwards.
+const UNSURE_FORCING: f64 = 0.03;
+const SURE_FORCING: f64 = 1e-4;
+/// The share of the predicted decrease that a step must bring.
+const DECREASE: f64 = 1e-3;
+/// The most trials of a step.
+const MOST_HALVINGS: usize = 40;
 /// A change of the objective below this share of its terms may be rounding.
 const ROUNDING: f64 = 1e-13;
 /// A row's curvature is at least this share of its bound. The share grows tenfold when a step proves far too long.
@@ -93,7 +101,7 @@ impl<'p> WorkingSets<'p> {
     fn keeps_columns(&self, order: usize) -> bool {
         let is_sparse = self.explicit.terms().iter().all(|term| term.argument.operator.dense.is_empty());
         let column = self.problem.stored() / self.problem.variables();
-        is_sparse && (order > self.capacity() || order > COLUMNS.0.max(COLUMNS.1 * column))
+        is_sparse && (order > self.capacity() || order > LARGE_SET.max(COLUMN_MULTIPLE * column))
     }
 
     fn is_quadratic(&self) -> bool {
@@ -287,7 +295,7 @@ impl<'p> Newton<'p> {
             .partition(|&j| is_free(j));
         let outside = added.iter().chain(&wanting).map(|&j| scores[j]).sum::<f64>().sqrt();
         let free = added.len() + self.gram.members.iter().filter(|&&j| is_free(j)).count();
-        let intake = INTAKE.0.max((INTAKE.1 * free as f64) as usize);
+        let intake = LEAST_INTAKE.max((INTAKE_SHARE * free as f64) as usize);
         let is_crowded = wanting.len() > intake;
         if is_crowded {
             wanting.select_nth_unstable_by(intake, |&i, &j| scores[j].total_cmp(&scores[i]));
@@ -325,7 +333,7 @@ impl<'p> Newton<'p> {
         quadratic.x.clone_from(&x);
         quadratic.gradient.clone_from(&gradient);
         let is_sure = self.credit.is_none() && self.model.is_quadratic() && outside < 0.5 * residual;
-        let forcing = if is_sure { FORCING.1 } else { FORCING.0 };
+        let forcing = if is_sure { SURE_FORCING } else { UNSURE_FORCING };
         let (steps, accuracy) = (gather(&self.steps), forcing * residual);
         let work = if keeps_columns {
             Columns::new(&self.gram, terms, &self.curvatures).minimise(quadratic, &steps, accuracy)
@@ -349,16 +357,15 @@ impl<'p> Newton<'p> {
         let rise = |k: usize| gradient[k] * (goal[k] - x[k]) + (hinges[k].value(goal[k]) - hinges[k].value(x[k]));
         let (predicted, value) = ((0..x.len()).map(rise).sum::<f64>(), self.value(&self.now));
         let noise = ROUNDING * (value.abs() + self.model.explicit.magnitude(&self.now));
-        let (mut point, mut length) = (self.now.columns.clone(), 1.0);
-        for _ in (0..SEARCH.1).filter(|_| goal != x) {
+        let mut point = self.now.columns.clone();
+        for length in backtracking(1.0, 0.5).take(MOST_HALVINGS).filter(|_| goal != x) {
             for (k, &j) in self.gram.members.iter().enumerate() {
                 point[j] = if length == 1.0 { goal[k] } else { x[k] + length * (goal[k] - x[k]) };
             }
             self.model.explicit.evaluate(&mut self.trial, &point);
-            if self.value(&self.trial) <= value + SEARCH.0 * length * predicted + noise {
+            if self.value(&self.trial) <= value + DECREASE * length * predicted + noise {
                 return length;
             }
-            length *= 0.5;
         }
         0.0
     }

@@ -5,18 +5,22 @@
 
 use super::gram::Gram;
 use super::separable::Hinge;
+use crate::parts::backtracking;
 use fenchel_linalg::dense::{PivotGuard, cholesky, cholesky_solve};
 use fenchel_linalg::vector::{axpy, dot};
 use fenchel_linalg::{Threads, view, view_mut};
 
 /// A subproblem that needs more sweeps than this is left to the next outer iteration.
 pub(super) const MOST_SWEEPS: usize = 500;
-/// A factorisation of order f costs as much as f³ times this, plus f² times that, entries of coordinate steps.
-const FACTORISATION: (f64, f64) = (0.04, 10.0);
+/// A factorisation of order f costs as many entries of coordinate steps as these multiples of f³ and f².
+const FACTOR_CUBIC: f64 = 0.04;
+const FACTOR_QUADRATIC: f64 = 10.0;
 /// The share added to the diagonal, so that dependent columns can be factored.
 const RIDGE: f64 = 1e-11;
-/// The trials of a Newton step are shortened by this factor, this many times, before it stops at the first kink.
-const CUTS: (f64, usize) = (0.3, 4);
+/// The trials of a Newton step are shortened by this factor.
+const CUT: f64 = 0.3;
+/// After this many it stops at the first kink.
+const MOST_TRIALS: usize = 4;
 
 /// The state on the working set, in the order of its members.
 #[derive(Default)]
@@ -45,7 +49,7 @@ impl Quadratic {
             }
             work += (moved * self.x.len()) as f64;
             let free = self.free().count() as f64;
-            if work >= free * free * (FACTORISATION.0 * free + FACTORISATION.1) {
+            if work >= free * free * (FACTOR_CUBIC * free + FACTOR_QUADRATIC) {
                 self.newton_step(gram);
                 (work, earlier_work) = (0.0, earlier_work + 2.0 * work);
             }
@@ -99,7 +103,7 @@ impl Quadratic {
             ((if d > 0.0 { high } else { low } - self.x[k]) / d).abs()
         };
         let first_kink = free.iter().zip(&direction).map(reach).fold(1.0, f64::min);
-        let trials = (0..CUTS.1).map(|cuts| CUTS.0.powi(cuts as i32)).filter(|&length| length > first_kink);
+        let trials = backtracking(1.0, CUT).take(MOST_TRIALS).filter(|&length| length > first_kink);
         for length in trials.chain([first_kink]) {
             let end = |x: &[f64], q: usize| (x[free[q].0] + length * direction[q]).max(free[q].1.0).min(free[q].1.1);
             self.change.clear();

@@ -135,7 +135,7 @@ impl Squares {
                 }
                 Hessian::Quadratic(matrix) if matrix.dense.is_empty() || term.blocks() > 1 => Recipe::Entries,
                 Hessian::Quadratic(_) => Recipe::Clique(clique(operator.sparse.indices.clone())),
-                _ => Recipe::Rows,
+                Hessian::Diagonal(_) | Hessian::Blocks(_) | Hessian::DiagonalPlusRankOne { .. } => Recipe::Rows,
             }
         };
         let recipes = problem.terms.iter().zip(&curvature.parts).map(recipe).collect();

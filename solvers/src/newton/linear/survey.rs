@@ -1,4 +1,4 @@
-//! What it would cost to factor AᵀDA, found in one pass over the sparse rows and without any ordering.
+//! Estimates the cost of factoring AᵀDA, in one pass over the sparse rows and without any ordering.
 
 use fenchel_core::operator::Operator;
 use fenchel_linalg::Threads;

@@ -1,4 +1,4 @@
-//! Which unknowns form the dense border, and in what order.
+//! Chooses and orders the unknowns of the dense border.
 
 use crate::system::{Coupling, Pivot, Structure};
 
