@@ -204,3 +204,49 @@ fn the_suite_finds_a_false_ability() {
         assert!(matches!(check(Length(claim), 4, 0), Err(Error::InvalidData { .. })));
     }
 }
+
+/// eᶻ, or with `true` its conjugate z ln z − z, which offers the first as its own.
+struct Entropy(bool);
+
+impl Scalar for Entropy {
+    fn value(&self, z: f64) -> f64 {
+        match (self.0, z) {
+            (false, _) => z.exp(),
+            (true, 0.0) => 0.0,
+            (true, ..0.0) => f64::INFINITY,
+            (true, _) => z * z.ln() - z,
+        }
+    }
+
+    fn derivative(&self, z: f64) -> f64 {
+        if self.0 { z.ln() } else { z.exp() }
+    }
+
+    fn curvature(&self, z: f64) -> Option<f64> {
+        Some(if self.0 { z.recip() } else { z.exp() })
+    }
+
+    fn domain(&self) -> Interval {
+        (if self.0 { 0.0 } else { f64::NEG_INFINITY }, f64::INFINITY)
+    }
+
+    fn conjugate(&self, u: f64) -> f64 {
+        Self(!self.0).value(u)
+    }
+
+    fn smooth_conjugate(&self) -> Option<Conjugate> {
+        self.0.then(|| Conjugate::new(Self(false)))
+    }
+}
+
+#[test]
+fn a_smooth_conjugate_takes_newtons_method_to_the_dual() -> Result<(), Error> {
+    let mut random = Random::new(2);
+    let a = random.matrix(5, 200);
+    let b = &a * random.between(200, 0.5, 1.5);
+    let own = model! { var x[200]; minimize sum(custom(Entropy(true), x)); subject to { a * x == b; } }?;
+    let built_in = model! { var x[200]; minimize -sum(entr(x)) - sum(x); subject to { a * x == b; } }?;
+    assert!(own.plan().to_string().contains("the conjugate problem in 5 unknowns"));
+    assert_close(own.solve()?.value(), built_in.solve()?.value(), 1e-6);
+    Ok(())
+}

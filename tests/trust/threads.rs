@@ -64,7 +64,7 @@ fn a_large_solve_in_a_job_runs_there_unless_it_is_given_threads() {
             ControlFlow::Continue(())
         };
         let (options, wanted) =
-            if k % 2 == 0 { (barrier().callback(here), &one) } else { (barrier().threads(2), &two) };
+            if k.is_multiple_of(2) { (barrier().callback(here), &one) } else { (barrier().threads(2), &two) };
         assert_eq!(&undisturbed(|| build().solve_with(options)).unwrap().x, wanted);
     };
     for threads in [1, 3] {

@@ -7,6 +7,7 @@
 //! The prox-function d is σ-strongly convex and lies between 0 and D on the dual set. Then g − μD ≤ g_μ ≤ g, and the
 //! gradient of g_μ is the maximiser, with the Lipschitz constant 1/μσ.
 
+use super::abilities::DualSet;
 use super::numerics::{exp, largest, ln, ln_1p, map, scratch, sum, with_copy};
 use super::spectral::Spectrum;
 use crate::Error;
@@ -82,7 +83,7 @@ impl<'a> SmoothedAtom<'a> {
     /// The smoothing of this term's atom. It is [`Error::Unsupported`] if the dual set is unbounded, or if this
     /// prox-function is not defined on it.
     pub fn new(term: &Term<'a>, choice: ProxFunction) -> Result<Self, Error> {
-        use {Curve::*, ProxFunction::*, Recipe::*};
+        use {Curve::*, DualSet::*, ProxFunction::*, Recipe::*};
         let (function, width, properties) = (term.function.clone(), term.width(), term.properties());
         let unsupported = |reason: &str| Err(Error::unsupported(format!("{} cannot be smoothed{reason}", term.site)));
         if let Some(curvature) = properties.gradient_lipschitz {
@@ -91,31 +92,28 @@ impl<'a> SmoothedAtom<'a> {
         let Some(radius) = properties.lipschitz.filter(|_| !term.is_opaque()) else {
             return unsupported(": its slopes have no known bound, so no error bound holds; `envelope` needs none");
         };
-        let kind = function.kind();
-        let spectrum = match kind {
-            Kind::LambdaMax | Kind::LambdaSumLargest(_) => Some(Spectrum::Eigenvalues),
-            Kind::SigmaMax(rows) | Kind::NuclearNorm(rows) => Some(Spectrum::SingularValues(rows)),
-            _ => None,
-        };
+        let abilities = term.abilities();
+        let (set, spectrum) = (abilities.dual_set, abilities.spectrum);
         let count = spectrum.map_or(width, |spectrum| spectrum.length(width)) as f64;
-        let choice = match (choice, &kind) {
-            (Natural, Kind::Max | Kind::NormInf | Kind::LambdaMax) => Entropy,
+        let choice = match (choice, set) {
+            (Natural, Some(Simplex | CrossPolytope | Spectraplex)) => Entropy,
             (Natural, _) => Euclidean,
             _ => choice,
         };
         let envelope = |least: f64| (Envelope(least), (0.5 * radius * radius - least).max(0.0), 1.0);
-        let (recipe, diameter, curvature) = match (choice, kind) {
-            (Euclidean, Kind::Abs) => (Each(Huber(-1.0), None), 0.5, 1.0),
-            (Euclidean, Kind::Pos) => (Each(Huber(0.0), None), 0.5, 1.0),
-            (Euclidean, Kind::Max | Kind::LambdaMax) => envelope(0.5 / count),
-            (Euclidean, Kind::SumLargest(k) | Kind::LambdaSumLargest(k)) => envelope(0.5 * k * k / count),
-            (Euclidean, _) => envelope(0.0),
-            (Entropy, Kind::Abs | Kind::NuclearNorm(_)) => (Each(LogCosh, spectrum), count * LN_2, 1.0),
-            (Entropy, Kind::Pos) => (Each(SoftPlus, None), LN_2, 0.25),
-            (Entropy, Kind::Max | Kind::LambdaMax) => (SoftMax(false, spectrum), count.ln(), 1.0),
-            (Entropy, Kind::NormInf | Kind::SigmaMax(_)) => (SoftMax(true, spectrum), (2.0 * count).ln(), 1.0),
-            (Circle, Kind::Abs | Kind::NuclearNorm(_)) => (Each(Hyperbola, spectrum), count, 1.0),
-            (Circle, Kind::Norm2) => (Hyperboloid, 1.0, 1.0),
+        let (recipe, diameter, curvature) = match (choice, set, function.kind()) {
+            (Euclidean, Some(Interval(low @ (-1.0 | 0.0), 1.0)), _) => (Each(Huber(low), None), 0.5, 1.0),
+            (Euclidean, Some(Simplex | Spectraplex), _) => envelope(0.5 / count),
+            (Euclidean, _, Kind::SumLargest(k) | Kind::LambdaSumLargest(k)) => envelope(0.5 * k * k / count),
+            (Euclidean, ..) => envelope(0.0),
+            (Entropy, Some(Interval(-1.0, 1.0) | SpectralBall(_)), _) => (Each(LogCosh, spectrum), count * LN_2, 1.0),
+            (Entropy, Some(Interval(0.0, 1.0)), _) => (Each(SoftPlus, None), LN_2, 0.25),
+            (Entropy, Some(Simplex | Spectraplex), _) => (SoftMax(false, spectrum), count.ln(), 1.0),
+            (Entropy, Some(CrossPolytope), _) | (Entropy, _, Kind::SigmaMax(_)) => {
+                (SoftMax(true, spectrum), (2.0 * count).ln(), 1.0)
+            }
+            (Circle, Some(Interval(-1.0, 1.0) | SpectralBall(_)), _) => (Each(Hyperbola, spectrum), count, 1.0),
+            (Circle, Some(Ball), _) => (Hyperboloid, 1.0, 1.0),
             _ => return unsupported(&format!(" by {choice}, which is not defined on its dual set")),
         };
         Ok(Self { function, width, recipe, prox_function: Some(choice), diameter, curvature })

@@ -388,7 +388,7 @@ impl<'a> Lowering<'_, 'a> {
         Ok(e)
     }
 
-    /// A black box or a user's atom. Nothing is known of its monotonicity, and it is not called while the model is built.
+    /// A black box or a user's atom. Its monotonicity is unknown, and it is not evaluated on data here.
     pub(super) fn foreign(&mut self, function: &Arc<dyn Function + 'a>, a: Node) -> Result<Value, Error> {
         let e = self.affine(a)?;
         self.check_finite(&e)?;

@@ -9,6 +9,7 @@ use super::evaluator::{Evaluator, Room, first_restriction};
 use super::norm::{row_squares, squared_norm};
 use super::run::{Chunk, Run, combine};
 use crate::Error;
+use crate::atoms::abilities::DualSet;
 use crate::atoms::{
     ProxFunction, SmoothedAtom,
     numerics::{largest, scratch},
@@ -207,12 +208,12 @@ fn stretches(problem: &Composite<'_>) -> Vec<f64> {
 /// For a soft maximum, a bound on Σ ‖Aⱼh‖² over the blocks and the unit vectors h, in the norm that is dual to
 /// entropy's: the largest entry, or the largest eigenvalue.
 fn peak_norm(term: &Term<'_>, atom: &SmoothedAtom<'_>, operator: &Operator) -> Option<f64> {
-    match (atom.prox_function?, term.function.kind()) {
-        (ProxFunction::Entropy, Kind::Max | Kind::NormInf) => {
+    match (atom.prox_function?, term.abilities().dual_set) {
+        (ProxFunction::Entropy, Some(DualSet::Simplex | DualSet::CrossPolytope)) => {
             Some(row_squares(operator).chunks_exact(term.width()).map(largest).sum())
         }
         // ‖Σ hₗAₗ‖² ≤ ‖h‖² ‖Σ Aₗ²‖, which is the squared norm of the matrices Aₗ side by side.
-        (ProxFunction::Entropy, Kind::LambdaMax) if term.blocks() == 1 => {
+        (ProxFunction::Entropy, Some(DualSet::Spectraplex)) if term.blocks() == 1 => {
             let (order, mut triplets) = (term.width().isqrt(), Vec::new());
             let columns = order.checked_mul(operator.columns()).filter(|&count| count <= 8 * operator.stored())?;
             operator.for_each_entry(|i, l, entry| triplets.push((i % order, i / order + l * order, entry)));
