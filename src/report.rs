@@ -179,12 +179,7 @@ impl fmt::Display for Multipliers {
 
 /// The number with the formatter's precision, or else to seven digits.
 fn number(value: f64, f: &fmt::Formatter<'_>) -> String {
-    let rounded: f64 = format!("{value:.6e}").parse().unwrap_or(value);
-    match f.precision() {
-        Some(digits) => format!("{value:.digits$}"),
-        None if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) => rounded.to_string(),
-        None => format!("{rounded:e}"),
-    }
+    f.precision().map_or_else(|| fenchel_core::words::rounded(value, 7), |digits| format!("{value:.digits$}"))
 }
 
 fn list(entries: &[f64], most: usize, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -6,5 +6,6 @@ mod first_order;
 mod language;
 mod newton;
 mod oracles;
+mod rewrites;
 mod support;
 mod trust;

@@ -21,10 +21,10 @@ pub mod operator;
 pub mod options;
 pub mod oracle;
 pub mod plan;
-pub mod presolve;
 pub mod rewrite;
 pub mod site;
 pub mod verdict;
+pub mod words;
 
 pub use error::Error;
 pub use method::Method;

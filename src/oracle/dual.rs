@@ -49,7 +49,7 @@ impl<'a> Oracle<'a> {
             Data::Sparse(matrix) => Arc::unwrap_or_clone(matrix).into(),
             Data::Dense(_, entries) if !entries.is_empty() => {
                 let block = DenseBlock { rows: 0..m, columns: 0..n, entries, row_scale: vec![1.0; m] };
-                Operator { sparse: Csr::zero(m, n), dense: vec![block] }
+                Operator::new(Csr::zero(m, n), vec![block])
             }
             _ => Csr::from_dense(a.stored(), m, n).into(),
         };

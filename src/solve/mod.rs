@@ -1,7 +1,7 @@
 //! From a composite form to a certified point, or to the error that says why there is none.
 
-mod families;
 mod refine;
+mod routes;
 mod search;
 mod threads;
 
@@ -14,6 +14,7 @@ use fenchel_core::rewrite::Rewritten;
 use fenchel_core::verdict::{self, Probe};
 use fenchel_core::{Error, Method, Options};
 use refine::settle;
+use routes::Routes;
 use search::{Search, Setting};
 use std::time::Instant;
 
@@ -48,7 +49,7 @@ pub(crate) fn run(
     options.validate()?;
     let started = Instant::now();
     verdict::check_crossed(problem)?;
-    let Search { mut findings, methods, seconds } = settle(problem, options, workspace, warm, started)?;
+    let Search { mut findings, methods, seconds, .. } = settle(problem, options, workspace, warm, started)?;
     let solved = findings.is_solved(options.chosen_tolerance());
     if !solved {
         if let Some(ray) = findings.ray.clone().filter(|_| findings.infeasibility.is_none())
@@ -91,10 +92,8 @@ fn explain(problem: &Composite<'_>, proof: Dual, options: &Options, started: Ins
     let overhead = PROBE_SECONDS + PROBE_SECONDS_PER_ENTRY * (problem.stored() + problem.columns()) as f64;
     verdict::infeasible(problem, proof, budget, &mut |part| {
         let (options, mut workspace) = (options.for_subproblem(started).method(Method::Barrier), Workspace::default());
-        let Ok(estimate) = families::estimate(Method::Barrier, part, &options, &mut workspace) else {
-            return Probe::Exhausted;
-        };
-        budget -= overhead + estimate.seconds;
+        let Ok(seconds) = Routes::new(part).rank(&options, &mut workspace).seconds() else { return Probe::Exhausted };
+        budget -= overhead + seconds;
         if budget < 0.0 {
             return Probe::Exhausted;
         }

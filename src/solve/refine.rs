@@ -3,7 +3,7 @@
 //! Each round keeps only the independent parts that are in error, moves the origin to the point, and separates columns
 //! that nearly cancel. The methods choose their units anew from that model, however huge or tiny its solution is.
 
-use super::search::{Search, Setting};
+use super::search::{Search, Setting, through};
 use fenchel_core::certificate::{Audit, Candidate, Certificate, Stage};
 use fenchel_core::composite::{Composite, Dual};
 use fenchel_core::driver::{Start, Status, Workspace};
@@ -153,8 +153,9 @@ impl Refinement<'_> {
         };
         let mut frame = Rewritten::around(self.problem, point);
         frame.keep_parts(&audit.unsettled);
-        let (x, dual) = (vec![0.0; frame.problem.variables()], Dual::zero(&frame.problem));
-        let origin = self.certificate.assess(&frame.point(&x), &frame.multipliers(dual));
+        let rest = Candidate::unjudged(vec![0.0; frame.problem.variables()], Dual::zero(&frame.problem));
+        let (x, dual) = frame.solution(rest, self.tolerance());
+        let origin = self.certificate.assess(&x, &dual);
         if origin.assessment.error() <= self.tolerance() && origin.assessment.value <= point.assessment.value {
             self.adopt(origin, false, false);
         }
@@ -189,7 +190,7 @@ impl Refinement<'_> {
         }
         log::debug!("solving again to {finer:.1e} around a point whose audit is {:?}", audit.strict);
         options.first_order.step_rule.take_if(|rule| matches!(rule, StepRule::Polyak(_)));
-        let lens = |x: &[f64], value: f64| (if x.is_empty() { Vec::new() } else { frame.point(x) }, value + shift);
+        let lens = |x: &[f64], value: f64| through(&frame, None, x, value + shift);
         let setting = Setting { options: &options, lens: Some(&lens), ..self.setting };
         match self.search.run(
             &frame.problem,
@@ -210,7 +211,7 @@ impl Refinement<'_> {
             return Ok(false);
         }
         let (converged, best) = (findings.is_solved(finer) && (screened > finer || is_separated), findings.best.take());
-        let restored = best.map(|best| certificate.assess(&frame.point(&best.x), &frame.multipliers(best.dual)));
+        let restored = best.map(|best| frame.solution(best, finer)).map(|(x, dual)| certificate.assess(&x, &dual));
         let has_progressed = restored.is_some_and(|point| self.adopt(point, converged, true));
         remedies.is_stuck = !has_progressed;
         Ok(has_progressed)

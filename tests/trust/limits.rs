@@ -154,13 +154,12 @@ fn a_model_that_cannot_fit_is_an_error_that_quotes_it() {
 
     let (n, a, kernel) = (8000, DMatrix::from_element(110, 110, 1.0), vec![1.0; 8000]);
     for (error, text) in [
-        (model! { var x[n]; minimize norm1(cumsum(x)); }.err(), "cumsum(x)"),
-        (model! { var x[n]; minimize norm1(x - mean(x)); }.err(), "x - mean(x)"),
-        (model! { var x[n]; minimize norm1(convolve(kernel, x)); }.err(), "convolve(kernel, x)"),
-        (model! { var y[110, 110]; minimize norm1(a * y * a); }.err(), "a * y * a"),
+        (model! { var x[n]; minimize sum(exp(cumsum(abs(x)))); }.err(), "cumsum(abs(x))"),
+        (model! { var x[n]; minimize sum(exp(x + mean(abs(x)))); }.err(), "x + mean(abs(x))"),
+        (model! { var x[n]; minimize sum(exp(convolve(kernel, abs(x)))); }.err(), "convolve(kernel, abs(x))"),
+        (model! { var y[110, 110]; minimize lambda_max(a * y * a); }.err(), "a * y * a"),
         (model! { var y[30, 30]; minimize norm1(kron(a, y)); }.err(), "kron(a, y)"),
         (model! { var x[90_000_000]; }.err(), "x[90_000_000]"),
-        (model! { var x[500]; subject to { for i in 0..2000 { cumsum(x + i) >= 0; } } }.err(), "cumsum(x + i)"),
         (model! { var x[110]; subject to { for i in 0..20_000 { a[i % 2.., ..] * x >= 0; } } }.err(), "a[i % 2.., ..]"),
     ] {
         assert!(matches!(&error, Some(Error::InvalidData { message, .. }) if message.contains(text)), "{error:?}");

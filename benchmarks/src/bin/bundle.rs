@@ -10,10 +10,6 @@ use fenchel_benchmarks::{Random, best_of};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-/// The calls of PBUN (Lukšan and Vlček, ACM TOMS Algorithm 811), whose parameters were chosen for each problem.
-const PUBLISHED: [(&str, usize); 7] =
-    [("DEM", 19), ("QL", 15), ("LQ", 12), ("Mifflin 1", 68), ("Rosen-Suzuki", 45), ("MAXQUAD", 75), ("MAXQ", 151)];
-
 /// The calls of one solve over the cube of this half-width.
 fn calls(problem: &Classic, width: f64, method: Method, tolerance: f64) -> Result<usize, Error> {
     let (f, start) = (&problem.oracle, &problem.start);
@@ -57,15 +53,9 @@ fn main() -> Result<(), Error> {
         (free, Method::Vu, 1e-10),
     ];
     println!("Calls to a tolerance of 1e-6, and then 1e-10. The level method and Kelley's work in [-30, 30]ⁿ.");
-    println!("problem          n    PBUN  bundle      vu   level  Kelley  bundle      vu");
+    println!("problem          n  bundle      vu   level  Kelley  bundle      vu");
     for problem in classics::all() {
-        let published = PUBLISHED.iter().find(|(name, _)| *name == problem.name);
-        print!(
-            "{:<14}{:>4}{:>8}",
-            problem.name,
-            problem.start.len(),
-            published.map_or("".into(), |row| row.1.to_string())
-        );
+        print!("{:<14}{:>4}", problem.name, problem.start.len());
         for (width, method, tolerance) in runs {
             print!(
                 "{:>8}",

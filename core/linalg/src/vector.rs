@@ -92,6 +92,12 @@ pub fn norm_inf(x: &[f64]) -> f64 {
     )
 }
 
+/// The k-th of a fixed sequence of numbers in (−1, 1) that follows no pattern that data could share.
+pub fn scattered(k: usize) -> f64 {
+    let bits = (k as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    (bits ^ (bits >> 29)).wrapping_mul(0xbf58_476d_1ce4_e5b9) as i64 as f64 / i64::MAX as f64
+}
+
 /// y ← y + Ax, for a column-major A with `y.len()` rows. Columns where x is zero are not read.
 #[inline(never)]
 pub fn add_product(y: &mut [f64], a: &[f64], x: &[f64], threads: Threads) {

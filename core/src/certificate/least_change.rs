@@ -4,7 +4,8 @@
 //! values down to rounding, where a factorisation of BᵀB stops at its square root. That factorisation, shifted, is
 //! their preconditioner wherever it is affordable.
 
-use crate::operator::Csr;
+use crate::operator::budget::within_memory;
+use crate::operator::{Csr, Entries, Operator};
 use fenchel_linalg::dense::{self, PivotGuard, Update};
 use fenchel_linalg::sparse::{Ldlt, Pattern, minimum_degree};
 use fenchel_linalg::vector::{axpy, dot, norm_inf};
@@ -22,6 +23,8 @@ const SECONDS_PER_SPARSE_FLOP: f64 = 3e-10;
 /// The time for each entry of B, of ordering it and of one iteration.
 const ORDERING_SECONDS_PER_ENTRY: f64 = 2e-7;
 const ITERATION_SECONDS_PER_ENTRY: f64 = 3e-9;
+/// An entry that is not in a sparse matrix takes this share of that.
+const DENSE_SHARE: f64 = 0.1;
 /// With a preconditioner, each iteration resolves one of the few singular values that it missed.
 const PRECONDITIONED_ITERATIONS: usize = 20;
 const MOST_ITERATIONS: usize = 2000;
@@ -45,31 +48,40 @@ pub(super) enum Best {
 
 pub(super) struct LeastChange {
     /// B, with columns of length 1.
-    matrix: Csr,
+    matrix: Operator,
     /// The factor that made each so.
     scales: Vec<f64>,
     preconditioner: Preconditioner,
     iterations: usize,
 }
 
-/// The lower triangle of BᵀB.
-pub(super) fn gram(matrix: &Csr) -> Vec<f64> {
-    let (n, height) = (matrix.columns, PANEL.min(matrix.rows()).max(1));
+/// The same rows, with their implicit parts formed if that takes about these `seconds` at most.
+pub(super) fn formed_within(matrix: Operator, seconds: f64) -> Operator {
+    let is_quick = !matrix.implicit.is_empty() && ORDERING_SECONDS_PER_ENTRY * matrix.formed_size() <= seconds;
+    is_quick.then(|| within_memory(|| matrix.formed().into_owned())).flatten().unwrap_or(matrix)
+}
+
+/// The lower triangle of BᵀB, for a B without implicit parts.
+pub(super) fn gram(matrix: &Operator) -> Vec<f64> {
+    let (n, height) = (matrix.columns(), PANEL.min(matrix.rows()).max(1));
     let (mut gram, mut panel) = (vec![0.0; n * n], vec![0.0; n * height]);
     for first in (0..matrix.rows()).step_by(height) {
+        let end = matrix.rows().min(first + height);
         panel.fill(0.0);
-        for (own, i) in (first..matrix.rows()).take(height).enumerate() {
-            matrix.row(i).for_each(|(j, value)| panel[j + own * n] = value);
+        (first..end).for_each(|i| matrix.sparse.row(i).for_each(|(j, value)| panel[i - first + j * height] = value));
+        for block in matrix.dense.iter().filter(|block| block.rows.start < end && first < block.rows.end) {
+            let top = first.max(block.rows.start);
+            let own = top - block.rows.start..end.min(block.rows.end) - block.rows.start;
+            for (k, j) in block.columns.clone().enumerate() {
+                let entries = block.column(k)[own.clone()].iter().zip(&block.row_scale[own.clone()]);
+                panel[top - first + j * height..]
+                    .iter_mut()
+                    .zip(entries)
+                    .for_each(|(sum, (a, scale))| *sum += a * scale);
+            }
         }
-        let panel = view(&panel, n, height);
-        dense::multiply_lower(
-            view_mut(&mut gram, n, n),
-            Update::Add,
-            1.0,
-            panel,
-            panel.transpose(),
-            Threads::current(),
-        );
+        let (panel, threads) = (view(&panel, height, n), Threads::current());
+        dense::multiply_lower(view_mut(&mut gram, n, n), Update::Add, 1.0, panel.transpose(), panel, threads);
     }
     gram
 }
@@ -80,8 +92,8 @@ pub(super) fn dense_seconds(rows: usize, columns: usize) -> f64 {
 }
 
 impl Preconditioner {
-    fn dense(matrix: &Csr) -> Option<Self> {
-        let (n, mut factor) = (matrix.columns, gram(matrix));
+    fn dense(matrix: &Operator) -> Option<Self> {
+        let (n, mut factor) = (matrix.columns(), gram(matrix));
         factor.iter_mut().step_by(n + 1).for_each(|entry| *entry += DENSE_SHIFT);
         let guard = PivotGuard { threshold: 0.1 * DENSE_SHIFT, replacement: DENSE_SHIFT };
         dense::cholesky(view_mut(&mut factor, n, n), guard, Threads::current()).ok()?;
@@ -111,25 +123,38 @@ impl Preconditioner {
 
 impl LeastChange {
     /// Prepares to solve with this B, in about these `seconds` at most.
-    pub fn new(mut matrix: Csr, seconds: f64) -> Self {
-        let (mut largest, mut squares) = (vec![0.0f64; matrix.columns], vec![0.0; matrix.columns]);
-        matrix.entries().for_each(|(_, j, value)| largest[j] = largest[j].max(value.abs()));
-        matrix.entries().for_each(|(_, j, value)| squares[j] += (value / largest[j]).powi(2));
-        let scale = |(largest, squares): (&f64, f64)| Some(1.0 / (largest * squares.sqrt())).filter(|s| s.is_finite());
-        let scales: Vec<f64> = largest.iter().zip(squares).map(|column| scale(column).unwrap_or(0.0)).collect();
-        matrix.values.iter_mut().zip(&matrix.indices).for_each(|(value, &j)| *value *= scales[j as usize]);
-
-        let entries = (matrix.values.len() + matrix.rows() + matrix.columns) as f64;
-        let (dense, ordering) = (dense_seconds(matrix.rows(), matrix.columns), ORDERING_SECONDS_PER_ENTRY * entries);
-        let sparse = (ordering < dense.min(seconds)).then(|| Preconditioner::sparse(&matrix, dense.min(seconds)));
-        let factored = sparse.flatten().or_else(|| (dense <= seconds).then(|| Preconditioner::dense(&matrix))?);
-        let affordable = (seconds / (ITERATION_SECONDS_PER_ENTRY * entries)) as usize;
-        let iterations = if factored.is_some() { PRECONDITIONED_ITERATIONS } else { affordable.min(MOST_ITERATIONS) };
-        Self { matrix, scales, preconditioner: factored.unwrap_or(Preconditioner::None), iterations }
+    pub fn new(matrix: Operator, seconds: f64) -> Self {
+        let (m, n, mut matrix) = (matrix.rows(), matrix.columns(), formed_within(matrix, seconds));
+        let mut scales = vec![1.0; n];
+        // The first pass keeps the squares of the second within range.
+        for (entries, power) in [(Entries::Magnitudes, -1.0), (Entries::Squares, -0.5)] {
+            let mut factors = vec![0.0; n];
+            matrix.add_transposed_product_of(entries, &mut factors, &vec![1.0; m]);
+            factors.iter_mut().for_each(|sum| *sum = if sum.is_normal() { sum.powf(power) } else { 0.0 });
+            matrix.scale_columns(&factors);
+            scales.iter_mut().zip(factors).for_each(|(scale, factor)| *scale *= factor);
+        }
+        let (stored, scattered) = (matrix.stored() as f64, (matrix.sparse.values.len() + m + n) as f64);
+        let (dense, ordering) = (dense_seconds(m, n), ORDERING_SECONDS_PER_ENTRY * (stored + (m + n) as f64));
+        let factored = matrix.implicit.is_empty().then(|| {
+            let sparse =
+                (ordering < dense.min(seconds)).then(|| Preconditioner::sparse(&matrix.to_csr(), dense.min(seconds)));
+            sparse.flatten().or_else(|| (dense <= seconds).then(|| Preconditioner::dense(&matrix))?)
+        });
+        let affordable = seconds / (ITERATION_SECONDS_PER_ENTRY * (scattered + DENSE_SHARE * stored));
+        match factored.flatten() {
+            Some(preconditioner) => Self { matrix, scales, preconditioner, iterations: PRECONDITIONED_ITERATIONS },
+            None => Self {
+                matrix,
+                scales,
+                preconditioner: Preconditioner::None,
+                iterations: MOST_ITERATIONS.min(affordable as usize),
+            },
+        }
     }
 
     fn precondition(&mut self, v: &mut Vec<f64>) {
-        let n = self.matrix.columns;
+        let n = self.matrix.columns();
         match &mut self.preconditioner {
             Preconditioner::None => {}
             Preconditioner::Dense(factor) => dense::cholesky_solve(view(factor, n, n), v),
@@ -143,10 +168,10 @@ impl LeastChange {
 
     /// u and ε. It stops once each entry of the residual is within its `noise`.
     pub fn solve(&mut self, r: &[f64], noise: &[f64], wanted: Best) -> (Vec<f64>, Vec<f64>) {
-        let (m, n, threads) = (self.matrix.rows(), self.matrix.columns, Threads::current());
+        let (m, n) = (self.matrix.rows(), self.matrix.columns());
         let scaled = |v: &[f64]| -> Vec<f64> { v.iter().zip(&self.scales).map(|(v, scale)| v * scale).collect() };
         let (target, mut r, noise) = (scaled(r), scaled(r), scaled(noise));
-        let (mut u, mut change, mut direction, mut image) = (vec![0.0; n], vec![0.0; m], vec![0.0; n], vec![0.0; m]);
+        let (mut u, mut change, mut direction) = (vec![0.0; n], vec![0.0; m], vec![0.0; n]);
         let (mut best, mut least, mut product) = ((u.clone(), change.clone()), f64::INFINITY, f64::INFINITY);
         for _ in 0..self.iterations {
             let mut gradient = r.clone();
@@ -154,8 +179,7 @@ impl LeastChange {
             let momentum = dot(&gradient, &r) / product;
             product = dot(&gradient, &r);
             direction.iter_mut().zip(gradient).for_each(|(p, gradient)| *p = gradient + momentum * *p);
-            image.fill(0.0);
-            self.matrix.add_product(&mut image, &direction, threads, |entry| entry);
+            let image = self.matrix.product_of(Entries::Plain, &direction);
             let step = product / dot(&image, &image);
             if step == f64::INFINITY && matches!(wanted, Best::Steepest) {
                 // The columns cancel exactly along this direction, and nothing is steeper.
@@ -167,7 +191,7 @@ impl LeastChange {
             }
             axpy(&mut u, step, &direction);
             axpy(&mut change, step, &image);
-            self.matrix.add_transposed_product(&mut r, &image, threads, |entry| -step * entry);
+            self.matrix.add_transposed_product(&mut r, &image.iter().map(|entry| -step * entry).collect::<Vec<_>>());
             let excess = r.iter().zip(&noise).fold(0.0f64, |most, (r, noise)| most.max(r.abs() - noise));
             let fault = match wanted {
                 Best::Nearest => excess,
@@ -183,11 +207,4 @@ impl LeastChange {
         best.0.iter_mut().zip(&self.scales).for_each(|(u, scale)| *u *= scale);
         best
     }
-}
-
-/// The place of each `chosen` column among the chosen, and the column in each place.
-pub(super) fn places(count: usize, chosen: impl Fn(usize) -> bool) -> (Vec<Option<u32>>, Vec<usize>) {
-    let (mut places, columns) = (vec![None; count], (0..count).filter(|&j| chosen(j)).collect::<Vec<_>>());
-    columns.iter().zip(0..).for_each(|(&j, place)| places[j] = Some(place));
-    (places, columns)
 }

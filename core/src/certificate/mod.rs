@@ -99,6 +99,13 @@ pub struct Candidate {
     evidence: Option<Box<Evidence>>,
 }
 
+impl Candidate {
+    /// A point and multipliers of which nothing is known yet.
+    pub fn unjudged(x: Vec<f64>, dual: Dual) -> Self {
+        Self { x, dual, assessment: Assessment::WORTHLESS, evidence: None }
+    }
+}
+
 /// What the screen computed at a point that passed it, so that the audit need not. The multipliers are the candidate's.
 #[derive(Clone, Debug)]
 struct Evidence {

@@ -42,8 +42,7 @@ impl Certificate<'_> {
 
     /// As [`Certificate::assess`], always with the evidence, and in twice the working precision if it `is_accurate`.
     pub(super) fn examine(&self, x: &[f64], dual: &Dual, is_accurate: bool) -> Candidate {
-        let assessment = Assessment::WORTHLESS;
-        let mut candidate = Candidate { x: x.to_vec(), dual: Dual::default(), assessment, evidence: None };
+        let mut candidate = Candidate::unjudged(x.to_vec(), Dual::default());
         if x.len() != self.problem.variables() || !norm_inf(x).is_finite() {
             return candidate;
         }

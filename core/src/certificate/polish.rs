@@ -5,12 +5,12 @@
 
 use super::factors::Factor;
 use super::lagrangian::Lagrangian;
-use super::least_change::{Best, LeastChange, places};
+use super::least_change::{Best, LeastChange};
 use super::peeling::{Sums, peel};
 use super::{Certificate, ROUNDING, VANISHED, magnitudes, semidefinite};
 use crate::composite::{Composite, Dual, Target, Term};
 use crate::function::Kind;
-use crate::operator::Csr;
+use crate::operator::{Csr, Operator, places};
 use fenchel_linalg::limits;
 use std::ops::Range;
 
@@ -49,12 +49,14 @@ pub(super) struct Semidefinite {
 impl Semidefinite {
     /// What each of them does to the gradient, in the columns that have a place among this many.
     fn gather(&self, problem: &Composite<'_>, places: &[Option<u32>], columns: usize) -> Csr {
-        let (mut rows, all) = (Csr::zero(0, columns), self.rows.clone().map(|i| (i, 1.0)).collect::<Vec<_>>());
+        let (mut rows, all) =
+            (Operator::from(Csr::zero(0, columns)), self.rows.clone().map(|i| (i, 1.0)).collect::<Vec<_>>());
         problem
             .operators()
             .nth(self.operator)
             .into_iter()
             .for_each(|operator| operator.gather(&all, places, &mut rows));
+        let rows = rows.to_csr();
         let Some((Some(place), weight)) = self.output.map(|(j, weight)| (places[j], weight)) else { return rows };
         let trace = (0..all.len()).step_by(all.len().isqrt() + 1).map(|i| (i, place as usize, -weight.recip()));
         Csr::from_triplets(all.len(), columns, rows.entries().chain(trace).collect())
@@ -153,10 +155,8 @@ fn freeze_repaired(problem: &Composite<'_>, corrected: &Dual, repaired: &Dual, f
 
 fn peel_rows(problem: &Composite<'_>, lagrangian: &mut Lagrangian, own: &[f64]) -> bool {
     let operator = &problem.rows.operator;
-    let is_plain = |i: usize| {
-        operator.sparse.row(i).all(|(j, _)| j < problem.variables())
-            && !operator.dense.iter().any(|block| block.rows.contains(&i))
-    };
+    let is_sparse = operator.sparse_rows();
+    let is_plain = |i: usize| is_sparse[i] && operator.sparse.row(i).all(|(j, _)| j < problem.variables());
     let is_unabsorbed = |j: usize, r: f64| j < problem.variables() && absorbing_bound(problem, j, r).is_none();
     let sums = Sums { values: lagrangian.residual.clone(), sizes: own.to_vec() };
     peel(&mut lagrangian.dual.rows, &operator.sparse, sums, is_unabsorbed, is_plain)
@@ -195,18 +195,18 @@ fn correct(
         |j: usize| absorbing_bound(problem, j, residual[j]).is_some() && residual[j].abs() > SECURE * own[j];
     let is_open = |j: usize| own[j] > 0.0 && if j < problem.variables() { !is_secure(j) } else { is_held[j] };
     let (places, open) = places(problem.columns(), is_open);
-    let mut matrix = Csr::zero(0, open.len());
+    let mut matrix = Operator::from(Csr::zero(0, open.len()));
     let moving: Vec<Vec<(usize, f64)>> =
         rooms.into_iter().map(|room| room.into_iter().enumerate().filter(|row| row.1 > 0.0).collect()).collect();
     problem.operators().zip(&moving).for_each(|(operator, rows)| operator.gather(rows, &places, &mut matrix));
     for (block, factor) in factors.iter().filter(|(_, factor)| factor.size() > 0) {
-        factor.add_rows(&block.gather(problem, &places, open.len()), &mut matrix);
+        factor.add_rows(&block.gather(problem, &places, open.len()), &mut matrix.sparse);
     }
     for (place, &j) in open.iter().enumerate() {
         // What a bound absorbs is its multiplier, which may change like any other.
         if absorbs(j, residual[j]) {
-            matrix.push(place, std::mem::take(&mut residual[j]).abs());
-            matrix.end_row();
+            matrix.sparse.push(place, std::mem::take(&mut residual[j]).abs());
+            matrix.sparse.end_row();
         }
     }
     let (target, noise): (Vec<f64>, Vec<f64>) = open.iter().map(|&j| (-residual[j], f64::EPSILON * own[j])).unzip();

@@ -4,12 +4,12 @@
 //! direction that is only nearly such is polished, by the least change of its entries relative to themselves.
 
 use super::curves::soften;
-use super::least_change::{Best, LeastChange, places};
+use super::least_change::{Best, LeastChange, formed_within};
 use super::peeling::{Sums, peel};
 use super::recession::{Freed, MARGIN, Recession};
 use super::{Certificate, FAINT, ROUNDING, VANISHED, hides, reach, relative, worse};
 use crate::composite::Composite;
-use crate::operator::Csr;
+use crate::operator::{Csr, Operator, places};
 use fenchel_linalg::limits;
 use fenchel_linalg::vector::norm_inf;
 use std::collections::BTreeMap;
@@ -131,12 +131,14 @@ impl Certificate<'_> {
     fn unblock(&self, d: &mut [f64], recession: &Recession, held: &[BTreeMap<usize, f64>]) {
         let problem = self.problem;
         let (places, moving) = places(problem.columns(), |j| d.get(j).is_some_and(|&d| d != 0.0));
-        let (mut matrix, mut target, mut noise) = (Csr::zero(0, moving.len()), Vec::new(), Vec::new());
+        let (mut matrix, mut target, mut noise) = (Operator::from(Csr::zero(0, moving.len())), Vec::new(), Vec::new());
         for ((operator, held), image) in problem.operators().zip(held).zip(&recession.images) {
             operator.gather(&held.keys().map(|&i| (i, 1.0)).collect::<Vec<_>>(), &places, &mut matrix);
             target.extend(held.iter().map(|(&i, allowed)| allowed - image.change[i]));
             noise.extend(held.keys().map(|&i| f64::EPSILON * image.terms[i]));
         }
+        let matrix = formed_within(matrix, self.polishing_seconds());
+        let Some(mut matrix) = matrix.implicit.is_empty().then(|| matrix.to_csr()) else { return };
         if recession.slope > -MARGIN * recession.size {
             moving.iter().enumerate().for_each(|(place, &j)| matrix.push(place, problem.linear[j]));
             matrix.end_row();
@@ -144,8 +146,9 @@ impl Certificate<'_> {
             noise.push(f64::EPSILON * recession.size);
         }
         matrix.values.iter_mut().zip(&matrix.indices).for_each(|(a, &place)| *a *= d[moving[place as usize]]);
-        let changes =
-            LeastChange::new(matrix.transpose(), self.polishing_seconds()).solve(&target, &noise, Best::Nearest).1;
+        let changes = LeastChange::new(matrix.transpose().into(), self.polishing_seconds())
+            .solve(&target, &noise, Best::Nearest)
+            .1;
         for (&j, change) in moving.iter().zip(changes) {
             let (new, factor) = (d[j] * (1.0 + change), 1.0 + change);
             let meets_bound = if new > 0.0 { problem.upper[j] } else { problem.lower[j] }.is_finite();
@@ -157,7 +160,9 @@ impl Certificate<'_> {
 fn peel_entries(problem: &Composite<'_>, d: &mut [f64], recession: &Recession, freed: &Freed) -> bool {
     let (rows, image, mut columns) = (&problem.rows, &recession.images[problem.terms.len()], recession.columns.clone());
     let meets_end = |i: usize, step: f64| if step > 0.0 { rows.upper[i] } else { rows.lower[i] }.is_finite();
-    let is_plain = |j: usize| j < d.len() && !rows.operator.dense.iter().any(|block| block.columns.contains(&j));
+    let mut is_hidden = vec![false; problem.columns()];
+    rows.operator.mark_columns_beyond_sparse(&mut is_hidden);
+    let is_plain = |j: usize| j < d.len() && !is_hidden[j];
     let sums = Sums { values: image.change.clone(), sizes: image.terms.clone() };
     let readers = rows.operator.sparse.transpose();
     let peeled = peel(&mut columns, &readers, sums, |i, step| !freed.rows[i] && meets_end(i, step), is_plain);

@@ -5,7 +5,8 @@
 //! a variable or a constraint.
 
 use crate::composite::Composite;
-use crate::operator::{Csr, DenseBlock, Operator};
+use crate::operator::{Csr, DenseBlock, Entries, Operator};
+use std::borrow::Cow;
 
 /// Sweeps over the rows and columns. The result is used only for its order of magnitude.
 const SWEEPS: usize = 12;
@@ -67,6 +68,45 @@ fn tally_dense(block: &DenseBlock, rows: &mut [Line], columns: &mut [Line]) {
     }
 }
 
+/// What stands in for the implicit parts of an operator: a full block, whose entries have the sums of theirs in each row
+/// and each column. Together the entries of a row weigh as one.
+struct Spread {
+    rows: Vec<usize>,
+    columns: Vec<usize>,
+}
+
+impl Spread {
+    fn tally(operator: &Operator, rows: &mut [Line], columns: &mut [Line]) -> Self {
+        let parts = Operator { implicit: operator.implicit.clone(), ..Csr::zero(rows.len(), columns.len()).into() };
+        let mut sums = vec![0.0; columns.len()];
+        parts.add_transposed_magnitude_product(&mut sums, &vec![1.0; rows.len()]);
+        let inverses: Vec<f64> = sums.iter().map(|sum| if sum.is_normal() { sum.recip() } else { 0.0 }).collect();
+        let shares = parts.product_of(Entries::Magnitudes, &inverses);
+        let filled = |sums: &[f64]| (0..sums.len()).filter(|&k| sums[k].is_normal()).collect();
+        let spread = Self { rows: filled(&shares), columns: filled(&sums) };
+        let mean =
+            |sums: &[f64], lines: &[usize]| lines.iter().map(|&k| exponent(sums[k])).sum::<f64>() / lines.len() as f64;
+        let (of_rows, of_columns, weight) =
+            (mean(&shares, &spread.rows), mean(&sums, &spread.columns), spread.weight());
+        spread.rows.iter().for_each(|&i| rows[i].add(1.0, exponent(shares[i]) + of_columns));
+        spread.columns.iter().for_each(|&j| columns[j].add(weight, weight * (exponent(sums[j]) + of_rows)));
+        spread
+    }
+
+    /// What the entries of a column weigh together.
+    fn weight(&self) -> f64 {
+        self.rows.len() as f64 / self.columns.len() as f64
+    }
+}
+
+/// The operator without its implicit parts.
+fn explicit_part(operator: &Operator) -> Cow<'_, Operator> {
+    match operator.implicit[..] {
+        [] => Cow::Borrowed(operator),
+        _ => Cow::Owned(Operator::new(operator.sparse.clone(), operator.dense.clone())),
+    }
+}
+
 impl Scale {
     pub(super) fn new(problem: &Composite<'_>) -> Self {
         let objective = Operator::from(Csr::from_dense(&problem.linear, 1, problem.columns()));
@@ -80,15 +120,20 @@ impl Scale {
             }
             operator.dense.iter().for_each(|block| tally_dense(block, rows, &mut columns));
         }
+        let spread = |(operator, rows): (&&Operator, &mut Vec<Line>)| {
+            (!operator.implicit.is_empty()).then(|| Spread::tally(operator, rows, &mut columns))
+        };
+        let spreads: Vec<Option<Spread>> = operators.iter().zip(&mut rows).map(spread).collect();
+        let operators: Vec<Cow<'_, Operator>> = operators.into_iter().map(explicit_part).collect();
         let mut sizes = vec![0.0; columns.len()];
         let mut row_sizes = Vec::new();
         for _ in 0..SWEEPS {
             let mut sums = vec![0.0; columns.len()];
-            for (operator, rows) in operators.iter().zip(&rows) {
-                sweep(operator, rows, &sizes, &mut row_sizes, &mut sums);
+            for ((operator, spread), rows) in operators.iter().zip(&spreads).zip(&rows) {
+                sweep(operator, spread.as_ref(), rows, &sizes, &mut row_sizes, &mut sums);
             }
             for ((size, sum), line) in sizes.iter_mut().zip(sums).zip(&columns) {
-                *size = (sum - line.exponents) / line.count.max(1.0);
+                *size = if line.count > 0.0 { (sum - line.exponents) / line.count } else { 0.0 };
             }
         }
         let relative: Vec<f64> = sizes.iter().map(|size| size.clamp(-500.0, 500.0).exp2()).collect();
@@ -117,17 +162,28 @@ impl Scale {
 }
 
 /// Finds the mean exponent of each row at these column `sizes`, and adds it to the `sums` of its columns.
-fn sweep(operator: &Operator, rows: &[Line], sizes: &[f64], row_sizes: &mut Vec<f64>, sums: &mut [f64]) {
-    let present = |value: f64| f64::from(value != 0.0);
+fn sweep(
+    operator: &Operator,
+    spread: Option<&Spread>,
+    rows: &[Line],
+    sizes: &[f64],
+    row_sizes: &mut Vec<f64>,
+    sums: &mut [f64],
+) {
     row_sizes.clear();
     row_sizes.extend(rows.iter().map(|line| line.exponents));
-    operator.sparse.add_product(row_sizes, sizes, fenchel_linalg::Threads::current(), present);
-    for block in &operator.dense {
-        let sum: f64 = sizes[block.columns.clone()].iter().sum();
-        row_sizes[block.rows.clone()].iter_mut().for_each(|size| *size += sum);
+    operator.add_product_of(Entries::Pattern, row_sizes, sizes);
+    let mean = |sizes: &[f64], lines: &[usize]| lines.iter().map(|&k| sizes[k]).sum::<f64>() / lines.len() as f64;
+    if let Some(spread) = spread {
+        let size = mean(sizes, &spread.columns);
+        spread.rows.iter().for_each(|&i| row_sizes[i] += size);
     }
     row_sizes.iter_mut().zip(rows).for_each(|(size, line)| *size /= line.count.max(1.0));
-    operator.add_transposed_pattern_product(sums, row_sizes);
+    operator.add_transposed_product_of(Entries::Pattern, sums, row_sizes);
+    if let Some(spread) = spread {
+        let size = spread.weight() * mean(row_sizes, &spread.rows);
+        spread.columns.iter().for_each(|&j| sums[j] += size);
+    }
 }
 
 /// Only bounds that exclude the origin count: the others may be far away and mean nothing.

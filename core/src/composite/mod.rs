@@ -13,6 +13,7 @@
 mod dual;
 mod evaluation;
 mod parts;
+mod renumbering;
 
 pub use dual::Dual;
 pub use evaluation::Evaluation;
@@ -148,6 +149,19 @@ impl Rows {
         Self { operator: Arc::new(Csr::zero(0, columns).into()), lower: Vec::new(), upper: Vec::new() }
     }
 
+    /// These constraints, which are in increasing order.
+    pub(crate) fn select(&self, rows: &[usize]) -> Self {
+        let pick = |ends: &[f64]| rows.iter().map(|&i| ends[i]).collect();
+        Self { operator: Arc::new(self.operator.select_rows(rows)), lower: pick(&self.lower), upper: pick(&self.upper) }
+    }
+
+    /// Adds more constraints at the end.
+    pub(crate) fn append(&mut self, other: Self) {
+        Arc::make_mut(&mut self.operator).append(&other.operator);
+        self.lower.extend(other.lower);
+        self.upper.extend(other.upper);
+    }
+
     /// The number of constraints.
     pub fn count(&self) -> usize {
         self.lower.len()
@@ -275,6 +289,11 @@ impl Composite<'_> {
     /// Whether any term is a black box.
     pub fn has_black_box(&self) -> bool {
         self.terms.iter().any(Term::is_opaque)
+    }
+
+    /// Whether any operator has a part whose entries are not formed.
+    pub fn has_implicit_parts(&self) -> bool {
+        self.operators().any(|operator| !operator.implicit.is_empty())
     }
 
     /// The number of entries in all the operators.

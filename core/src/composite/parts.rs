@@ -45,6 +45,11 @@ impl Forest {
             let first = block.columns.clone().fold(0, |anchor, j| self.join(anchor, j as u32 + 1));
             anchors[block.rows.clone()].iter_mut().for_each(|anchor| *anchor = self.join(*anchor, first));
         }
+        for part in &operator.implicit {
+            let inner = self.join_rows(&part.stage.inner, 1, end);
+            let first = inner.into_iter().fold(0, |anchor, next| self.join(anchor, next));
+            part.filled_rows().for_each(|i| anchors[i] = self.join(anchors[i], first));
+        }
         for run in anchors.chunks_exact_mut(width).filter(|_| width > 1) {
             let anchor = run.iter().fold(0, |anchor, &next| self.join(anchor, next));
             run.fill(anchor);

@@ -147,6 +147,23 @@ impl<'a> Driver<'a> {
         Driver::new(problem, &self.options.for_subproblem(self.started).tolerance(tolerance))
     }
 
+    /// A driver that goes on with this solve on another form of the model, until [`Driver::take_back`].
+    pub fn hand_over<'b>(&mut self, problem: &'b Composite<'b>) -> Driver<'b> {
+        let mut inner = Driver::new(problem, &self.options).since(self.started);
+        (inner.method, inner.patience, inner.rival_seconds) = (self.method, self.patience, self.rival_seconds);
+        let (best, method) = (self.findings.best.take(), self.findings.method);
+        inner.findings = std::mem::replace(&mut self.findings, Findings { best, method, ..Findings::default() });
+        inner.workspace = std::mem::take(&mut self.workspace);
+        inner
+    }
+
+    /// Goes on from where the driver of another form stopped. Its points and proofs must be offered anew.
+    pub fn take_back(&mut self, inner: Driver<'_>) {
+        let (best, method) = (self.findings.best.take(), self.findings.method);
+        (self.findings, self.workspace) =
+            (Findings { best, method, infeasibility: None, ray: None, ..inner.findings }, inner.workspace);
+    }
+
     /// The user's options.
     pub fn options(&self) -> &Options {
         &self.options

@@ -9,7 +9,7 @@ use fenchel_linalg::limits::memory::claim;
 pub(super) fn claim_numbers(count: usize) -> Result<(), String> {
     let bytes = 8.0 * count as f64;
     let problem =
-        || format!("does not fit in the memory that is left: its copy needs {}", crate::plan::bytes_in_words(bytes));
+        || format!("does not fit in the memory that is left: its copy needs {}", crate::words::bytes_in_words(bytes));
     claim(bytes).then_some(()).ok_or_else(problem)
 }
 

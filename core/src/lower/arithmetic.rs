@@ -8,6 +8,7 @@ use super::{Lowering, Value};
 use crate::Error;
 use crate::function::Kind;
 use crate::graph::{Data, Node, Shape};
+use crate::operator::Csr;
 use fenchel_rules::{Atom, Signature};
 
 impl Lowering<'_, '_> {
@@ -32,8 +33,7 @@ impl Lowering<'_, '_> {
             return Ok(expression.shaped(shape));
         }
         self.check_size(shape.sides().0, shape.sides().1, ENTRY)?;
-        self.check_coefficients(expression.map.operator.stored().saturating_mul(shape.size()), 0.0)?;
-        Ok(expression.select(shape, std::iter::repeat_n(0, shape.size())))
+        self.combine(&expression, shape, &Csr::selection(std::iter::repeat_n(0, shape.size()), 1))
     }
 
     /// The node as an expression of this shape.

@@ -5,12 +5,13 @@
 
 use super::Lowering;
 use super::applications::{Added, Group};
-use super::expression::{DENSE_ENTRIES, Expr};
+use super::expression::Expr;
 use super::memory::{self, ENTRY, working_bytes};
+use super::structured::worth_forming;
 use crate::Error;
 use crate::composite::{Composite, MatrixInequality, Rows, Target, Term};
 use crate::graph::Shape;
-use crate::operator::{Affine, Csr, DenseBlock};
+use crate::operator::{Affine, Csr, DENSE_ENTRIES, DenseBlock, Implicit};
 use std::sync::Arc;
 
 /// A group splits into at most this many short sums. Past that, one vectorised term is faster.
@@ -63,7 +64,7 @@ impl<'a> Lowering<'_, 'a> {
             rows_read: 0,
             linear: vec![0.0; declared + added.len()],
         };
-        objective.map.operator.for_each_entry(|_, j, value| assembly.linear[j] += value);
+        objective.map.operator.add_transposed_product(&mut assembly.linear, &[1.0]);
         assembly.read(self.statements.rows.sparse());
 
         let (mut groups, mut drafts) = (std::mem::take(&mut self.applications.groups), Vec::new());
@@ -74,7 +75,10 @@ impl<'a> Lowering<'_, 'a> {
         drafts.reverse();
         memory::settle(site)?;
 
-        let (mut numbering, mut columns) = (Numbering { declared, added: vec![None; added.len()] }, declared);
+        let variables = self.statements.origin.variables.iter();
+        let scalars =
+            variables.filter(|variable| variable.columns.len() == 1).map(|variable| variable.columns.start).collect();
+        let (mut numbering, mut columns) = (Numbering { declared, scalars, added: vec![None; added.len()] }, declared);
         for (place, _) in numbering.added.iter_mut().zip(&added).filter(|(_, added)| matches!(added, Added::Variable)) {
             (*place, columns) = (Some((columns, false)), columns + 1);
         }
@@ -90,10 +94,12 @@ impl<'a> Lowering<'_, 'a> {
         statements.origin.start = start;
         statements.lower.resize(variables, f64::NEG_INFINITY);
         statements.upper.resize(variables, f64::INFINITY);
-        let settle = |e: Expr| numbering.settle(e, columns);
+        let arguments = drafts.iter().map(|draft| &draft.argument).chain([&statements.rows]);
+        let is_formed = worth_forming(arguments.map(|e| &e.map.operator));
+        let settle = |e: Expr| numbering.settle(e, columns, &is_formed);
         let matrix =
             |(e, site): (Expr, _)| MatrixInequality { order: e.shape.sides().0, argument: Arc::new(settle(e)), site };
-        Ok(Composite {
+        let problem = Composite {
             lower: statements.lower,
             upper: statements.upper,
             linear,
@@ -109,7 +115,8 @@ impl<'a> Lowering<'_, 'a> {
             },
             matrices: statements.matrices.into_iter().map(matrix).collect(),
             origin: Arc::new(statements.origin),
-        })
+        };
+        memory::settle(site).map(|()| problem)
     }
 }
 
@@ -177,6 +184,8 @@ impl Assembly {
 /// The final number of each added column, and whether it is a sum that has taken its coefficient as a weight.
 struct Numbering {
     declared: usize,
+    /// The columns of the declared scalars, in order.
+    scalars: Vec<usize>,
     added: Vec<Option<(usize, bool)>>,
 }
 
@@ -206,8 +215,8 @@ impl Numbering {
             .map(|(j, summed)| (j, if summed { factor.signum() } else { factor }))
     }
 
-    fn settle(&self, e: Expr, columns: usize) -> Affine {
-        let mut map = e.map;
+    fn settle(&self, e: Expr, columns: usize, is_formed: impl Fn(&Implicit) -> bool) -> Affine {
+        let mut map = Affine { operator: e.map.operator.with_formed(is_formed), ..e.map };
         let sparse = &mut map.operator.sparse;
         if sparse.indices.iter().any(|&j| j as usize >= self.declared) {
             let (mut renumbered, mut row) = (Csr::zero(0, 0), Vec::new());
@@ -221,13 +230,13 @@ impl Numbering {
             *sparse = renumbered;
         }
         sparse.columns = columns;
-        map.operator.dense.extend(extract_dense(sparse, self.declared));
+        map.operator.dense.extend(extract_dense(sparse, self));
         map
     }
 }
 
 /// Takes out the dense blocks that were built row by row, as by a loop over `dot(A[i, ..], x)`.
-fn extract_dense(sparse: &mut Csr, declared: usize) -> Vec<DenseBlock> {
+fn extract_dense(sparse: &mut Csr, numbering: &Numbering) -> Vec<DenseBlock> {
     let (mut blocks, mut first) = (Vec::new(), 0);
     for end in 0..=sparse.rows() {
         if end < sparse.rows() && sparse.span(end).len() >= DENSE_ROW {
@@ -235,7 +244,7 @@ fn extract_dense(sparse: &mut Csr, declared: usize) -> Vec<DenseBlock> {
         }
         let rows = std::mem::replace(&mut first, end + 1)..end;
         if rows.len() >= DENSE_ROW && sparse.starts[end] - sparse.starts[rows.start] >= DENSE_ENTRIES {
-            blocks.extend(dense_part(sparse, rows, declared));
+            blocks.extend(dense_part(sparse, rows, numbering));
         }
     }
     if !blocks.is_empty() {
@@ -245,7 +254,9 @@ fn extract_dense(sparse: &mut Csr, declared: usize) -> Vec<DenseBlock> {
 }
 
 /// Moves out the widest run of columns that are at least half full in these rows, if it is large, leaving zeros.
-fn dense_part(sparse: &mut Csr, rows: std::ops::Range<usize>, declared: usize) -> Option<DenseBlock> {
+/// A declared scalar stays sparse, as it does beside a matrix, so that it can be rewritten.
+fn dense_part(sparse: &mut Csr, rows: std::ops::Range<usize>, numbering: &Numbering) -> Option<DenseBlock> {
+    let Numbering { declared, ref scalars, .. } = *numbering;
     let stored = sparse.starts[rows.start]..sparse.starts[rows.end];
     let used = || sparse.indices[stored.clone()].iter().map(|&j| j as usize).filter(|&j| j < declared);
     let (low, high) = (used().min()?, used().max()?);
@@ -256,7 +267,7 @@ fn dense_part(sparse: &mut Csr, rows: std::ops::Range<usize>, declared: usize) -
     used().for_each(|j| counts[j - low] += 1);
     let (mut columns, mut first) = (0..0, low);
     for j in low..=high {
-        if 2 * counts[j - low] < rows.len() {
+        if 2 * counts[j - low] < rows.len() || scalars.binary_search(&j).is_ok() {
             first = j + 1;
         } else if j + 1 - first > columns.len() {
             columns = first..j + 1;

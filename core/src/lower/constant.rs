@@ -132,7 +132,7 @@ impl Lowering<'_, '_> {
         let ((rows, inner), columns) = (a.shape().sides(), b.shape().sides().1);
         if let (Data::Sparse(a), Data::Sparse(b), Shape::Matrix(..)) = (a, b, shape) {
             let right = super::Expr::new(Shape::Vector(inner), (**b).clone(), vec![0.0; inner]);
-            self.check_coefficients(right.combined_size(a), COEFFICIENT)?;
+            self.check_coefficients(right.map.operator.combined_size(a), COEFFICIENT)?;
             return Ok(sparse(Csr { columns, ..right.combine(Shape::Vector(rows), a).map.operator.sparse }));
         }
         self.check_size(rows, columns, NUMBER)?;

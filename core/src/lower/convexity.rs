@@ -5,9 +5,10 @@
 
 use super::constant::describe_entry;
 use super::expression::Expr;
-use super::{Lowering, Value, operands};
+use super::{Lowering, MAX_COEFFICIENTS, Value, operands};
 use crate::Error;
 use crate::graph::{Data, Guard, Node, Op, Shape};
+use crate::operator::Operator;
 use fenchel_linalg::vector::norm_inf;
 use fenchel_rules::{Atom, Curvature, Monotonicity, ResultSign, Sign, Signature};
 
@@ -38,6 +39,13 @@ impl Facts {
     pub fn has_part(&self, sign: f64) -> bool {
         if sign > 0.0 { self.convex_part } else { self.concave_part }
     }
+}
+
+/// Whether the numbers that lowering has computed are finite. The data were checked when they were read.
+fn has_finite_factors(operator: &Operator) -> bool {
+    let scales = operator.dense.iter().map(|block| &block.row_scale);
+    let outers = operator.implicit.iter().map(|part| &part.outer.values);
+    scales.chain(outers).chain([&operator.sparse.values]).all(|values| norm_inf(values).is_finite())
 }
 
 fn sign_of_entries(lowest: &[f64], highest: &[f64]) -> Sign {
@@ -81,6 +89,10 @@ impl Lowering<'_, '_> {
                 facts
             }
             Value::Pending(pending) => plain(pending.shape, self.sign_by_rules(op)),
+            Value::Kronecker(factors) => {
+                let [a, b] = factors.each_ref().map(|data| sign_of_entries(data.stored(), data.stored()));
+                plain(super::structured::kronecker_shape(&factors[0], &factors[1]), a * b)
+            }
             Value::Released => plain(Shape::Scalar, Sign::Unknown),
         })
     }
@@ -143,9 +155,7 @@ impl Lowering<'_, '_> {
     }
 
     pub(super) fn check_finite_coefficients(&self, e: &Expr) -> Result<(), Error> {
-        let scales = e.map.operator.dense.iter().map(|block| &block.row_scale);
-        let finite = scales.chain([&e.sparse().values]).all(|values| norm_inf(values).is_finite());
-        if finite { Ok(()) } else { self.invalid("has a coefficient that overflows") }
+        if has_finite_factors(&e.map.operator) { Ok(()) } else { self.invalid("has a coefficient that overflows") }
     }
 
     /// The sign of a coefficient on an output in row i that spoils the `wanted` curvature.
@@ -227,7 +237,7 @@ impl Lowering<'_, '_> {
     /// The sign of each entry: by the rules, or else by the interval that the columns' own intervals give it.
     fn entry_signs(&self, node: Node, e: &Expr, side: f64) -> std::vec::IntoIter<Sign> {
         let known = self.facts[node.0].sign * Sign::of(side);
-        if known != Sign::Unknown {
+        if known != Sign::Unknown || e.map.operator.formed_size() > MAX_COEFFICIENTS as f64 {
             return vec![known; e.size()].into_iter();
         }
         let (mut lowest, mut highest) = (e.map.offset.clone(), e.map.offset.clone());

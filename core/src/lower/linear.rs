@@ -1,14 +1,15 @@
 //! The affine atoms.
 
-use super::constant::{kronecker, nonzeros, sparse};
+use super::constant::{nonzeros, sparse};
 use super::expression::Expr;
 use super::memory::{COEFFICIENT, ENTRY, TRIPLET};
 use super::product::{Order, Pending};
 use super::{Lowering, Value};
 use crate::Error;
 use crate::graph::{Data, Node, Shape};
-use crate::operator::Csr;
+use crate::operator::{Csr, Entries, Map};
 use fenchel_rules::Atom;
+use std::sync::Arc;
 
 /// The entries of an expression, ordered so that each run of `width` gives one entry of a result of this `shape`.
 pub(super) struct Runs {
@@ -52,7 +53,7 @@ impl Lowering<'_, '_> {
                 self.diagonal(a)?
             }
             Atom::Diag => return self.diagonal_matrix(a),
-            Atom::Cumsum => self.down_columns(a, 0, |i| (0..=i).map(|k| (k, 1.0)).collect())?,
+            Atom::Cumsum => self.running_sums(a)?,
             Atom::Diff => self.differences(a, arguments.get(1).copied())?,
             Atom::Reshape => {
                 let shape = Shape::Matrix(self.whole_number(arguments[1])?, self.whole_number(arguments[2])?);
@@ -147,13 +148,26 @@ impl Lowering<'_, '_> {
         Ok(self.shared(a)?.combine(Shape::Matrix(order, order), &map).into())
     }
 
+    fn running_sums(&mut self, a: Node) -> Result<Expr, Error> {
+        let (e, (rows, columns)) = (self.shared(a)?, self.shape(a).sides());
+        let length = if rows == 1 { columns } else { rows };
+        match self.staged(&e, e.shape, Map::RunningSum(length), length / 2)? {
+            Some(sums) => Ok(sums),
+            None if e.is_constant() && length > 0 => {
+                let sums = Map::RunningSum(length).apply(Entries::Plain, e.map.offset.clone());
+                Ok(Expr::constant(if e.shape == Shape::Scalar { Shape::Vector(1) } else { e.shape }, sums))
+            }
+            None => self.down_columns(&e, 0, |i| (0..=i).map(|k| (k, 1.0)).collect()),
+        }
+    }
+
     /// Applies to each column a map that loses `lost` rows, and whose row i has the entries `row(i)`.
     /// A single row counts as a column.
-    fn down_columns(&mut self, a: Node, lost: usize, row: impl Fn(usize) -> Vec<(usize, f64)>) -> Result<Expr, Error> {
-        let (rows, columns) = self.shape(a).sides();
+    fn down_columns(&self, e: &Expr, lost: usize, row: impl Fn(usize) -> Vec<(usize, f64)>) -> Result<Expr, Error> {
+        let (rows, columns) = e.shape.sides();
         let (length, count) = if rows == 1 { (columns, 1) } else { (rows, columns) };
         let kept = length.saturating_sub(lost);
-        let shape = match self.shape(a) {
+        let shape = match e.shape {
             Shape::Matrix(1, _) => Shape::Matrix(1, kept),
             Shape::Matrix(..) => Shape::Matrix(kept, columns),
             _ => Shape::Vector(kept),
@@ -168,15 +182,15 @@ impl Lowering<'_, '_> {
             row(k % kept).into_iter().for_each(|(i, factor)| map.push(i + k / kept * length, factor));
             map.end_row();
         }
-        let e = self.shared(a)?;
-        self.combine(&e, shape, &map)
+        self.combine(e, shape, &map)
     }
 
     pub(super) fn differences(&mut self, a: Node, order: Option<Node>) -> Result<Expr, Error> {
         let order = order.map_or(Ok(1), |order| self.whole_number(order))?.min(self.shape(a).size());
         let mut stencil = vec![if order % 2 == 0 { 1.0 } else { -1.0 }];
         (0..order).for_each(|k| stencil.push(-stencil[k] * (order - k) as f64 / (k + 1) as f64));
-        self.down_columns(a, order, |i| (i..).zip(stencil.iter().copied()).collect())
+        let e = self.shared(a)?;
+        self.down_columns(&e, order, |i| (i..).zip(stencil.iter().copied()).collect())
     }
 
     fn kron(&mut self, a: Node, b: Node) -> Result<Value, Error> {
@@ -184,13 +198,11 @@ impl Lowering<'_, '_> {
         let (rows, columns) = (m.saturating_mul(p), n.saturating_mul(q));
         let shape = if columns == 1 { Shape::Vector(rows) } else { Shape::Matrix(rows, columns) };
         let (data, node, first) = self.factors(a, b)?;
+        if let (Some(other), Shape::Matrix(..)) = (self.finite(node)?, shape) {
+            return self.kronecker_of_data(data, other);
+        }
         self.reserve(COEFFICIENT * data.stored().len() as f64)?;
         let data = nonzeros(&data);
-        if let (Some(other), Shape::Matrix(..)) = (self.finite(node)?, shape) {
-            self.check_size(rows.max(columns), 1, COEFFICIENT)?;
-            self.check_coefficients(data.values.len().saturating_mul(other.stored().len()), 2.0 * COEFFICIENT)?;
-            return Ok(Value::Constant(sparse(kronecker(&data, &nonzeros(&other)))));
-        }
         self.check_size(rows, columns, ENTRY)?;
         let e = self.shared(node)?;
         self.check_coefficients(data.values.len().saturating_mul(e.size()), TRIPLET)?;
@@ -211,6 +223,13 @@ impl Lowering<'_, '_> {
         }
         let (data, node, _) = self.factors(a, b)?;
         let (kernel, e) = (self.entries(&data)?, self.shared(node)?);
+        let (shape, map) = (Shape::Vector(kernel.len() + e.size() - 1), Map::Convolution(Arc::new(kernel.to_vec())));
+        if e.is_constant() {
+            return Ok(Expr::constant(shape, map.apply(Entries::Plain, e.map.offset.clone())));
+        }
+        if let Some(convolution) = self.staged(&e, shape, map, kernel.len())? {
+            return Ok(convolution);
+        }
         self.check_coefficients(kernel.len().saturating_mul(e.size()), 2.0 * COEFFICIENT)?;
         let mut map = Csr::zero(0, e.size());
         for i in 0..kernel.len() + e.size() - 1 {

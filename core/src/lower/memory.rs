@@ -1,44 +1,24 @@
 //! Claims memory before lowering allocates it, so that a model that cannot fit is an error.
 //!
 //! Each node claims a few times the size of its operands, and an operation that can multiply their size claims the
-//! rest. The operations of [`Expr`] cannot fail: one that is refused its memory gives zeros and leaves a shortfall, which
-//! becomes the error of the node.
+//! rest. A shortfall becomes the error of the node.
 
 use super::expression::Expr;
 use super::{Lowering, MAX_COEFFICIENTS, MAX_ENTRIES, Value, operands};
 use crate::Error;
 use crate::graph::{Data, Node, Op, Shape};
+use crate::operator::budget::take_shortfall;
+pub(super) use crate::operator::budget::{COEFFICIENT, ENTRY, NUMBER, TRIPLET, granted};
 use crate::operator::{Csr, Operator};
-use crate::plan::bytes_in_words;
 use crate::site::At;
-use fenchel_linalg::limits::memory::claim;
-use std::cell::Cell;
+use crate::words::bytes_in_words;
 
-/// A number of dense data.
-pub(super) const NUMBER: f64 = 8.0;
-/// A coefficient of a sparse matrix, whose lists may have doubled to take it.
-pub(super) const COEFFICIENT: f64 = 24.0;
-/// A coefficient that is gathered as a triplet, sorted, and compressed.
-pub(super) const TRIPLET: f64 = 96.0;
-/// An entry of an expression, with its row in the map that makes it.
-pub(super) const ENTRY: f64 = 72.0;
 /// The smallest value of a node.
 const NODE: f64 = 512.0;
 
-thread_local!(static SHORTFALL: Cell<Option<f64>> = const { Cell::new(None) });
-
-/// Whether these bytes can be had. After one refusal nothing more is granted.
-#[inline]
-pub(super) fn granted(bytes: f64) -> bool {
-    if SHORTFALL.get().is_none() && !claim(bytes) {
-        SHORTFALL.set(Some(bytes));
-    }
-    SHORTFALL.get().is_none()
-}
-
 /// The error for the text at `site`, if memory has been refused since the last call.
 pub(super) fn settle(site: At) -> Result<(), Error> {
-    SHORTFALL.take().map_or(Ok(()), |bytes| Err(exhausted(site, bytes)))
+    take_shortfall().map_or(Ok(()), |bytes| Err(exhausted(site, bytes)))
 }
 
 /// The error for the text at `site`, which was refused these `bytes`.
@@ -91,7 +71,7 @@ impl Lowering<'_, '_> {
         match &self.values[node.0] {
             Value::Constant(data) => copy_bytes(data),
             Value::Affine(e) => working_bytes(e),
-            Value::Pending(_) | Value::Released => 0.0,
+            Value::Pending(_) | Value::Kronecker(_) | Value::Released => 0.0,
         }
     }
 
@@ -113,7 +93,8 @@ impl Lowering<'_, '_> {
 
     /// The operator as one sparse matrix.
     pub(super) fn flattened(&self, operator: &Operator) -> Result<Csr, Error> {
-        self.check_coefficients(operator.stored(), if operator.dense.is_empty() { COEFFICIENT } else { TRIPLET })?;
-        Ok(operator.to_csr())
+        let count = operator.stored().saturating_add(operator.formed_size() as usize);
+        self.check_coefficients(count, if operator.is_sparse() { COEFFICIENT } else { TRIPLET })?;
+        self.if_granted(Ok(operator.to_csr()))
     }
 }

@@ -20,6 +20,7 @@ mod recognised;
 mod semidefinite;
 mod shaping;
 mod statements;
+mod structured;
 mod symmetry;
 
 pub use memo::Memo;
@@ -33,7 +34,7 @@ use convexity::Facts;
 use expression::Expr;
 use fenchel_linalg::limits::Scope;
 use statements::Statements;
-use std::sync::Arc;
+use std::{cell::OnceCell, sync::Arc};
 
 /// The most entries in one expression, and the most variables in a model.
 pub const MAX_ENTRIES: usize = 100_000_000;
@@ -71,7 +72,7 @@ fn evaluate_all<'g, 'a>(graph: &'g Graph<'a>, purpose: Purpose, memo: &'g mut Me
             lowering.facts.push(facts);
         } else {
             lowering.reserve_for(op)?;
-            let value = lowering.recognise(op).and_then(|found| found.map_or_else(|| lowering.evaluate(op), Ok));
+            let value = lowering.value_of(op);
             let value = lowering.if_granted(value)?;
             lowering.record(op, value)?;
         }
@@ -108,6 +109,8 @@ enum Value {
     Affine(Arc<Expr>),
     /// A product of data and an affine expression, held back for its one reader, which may not need all of it.
     Pending(Box<product::Pending>),
+    /// The Kronecker product of two data, whose readers all multiply variables by it.
+    Kronecker(Box<[Data; 2]>),
     /// A value that nothing reads any more.
     Released,
 }
@@ -120,6 +123,7 @@ impl From<Expr> for Value {
 
 struct Lowering<'g, 'a> {
     graph: &'g Graph<'a>,
+    purpose: Purpose,
     /// The node being evaluated, and its text.
     node: Node,
     site: At,
@@ -129,6 +133,8 @@ struct Lowering<'g, 'a> {
     readers: Vec<u32>,
     /// Whether the objective or a constraint depends on each node.
     live: Vec<bool>,
+    /// How many of each node's readers multiply variables by it.
+    products: OnceCell<Vec<u32>>,
     applications: Applications<'a>,
     statements: Statements,
     memo: &'g mut Memo,
@@ -152,6 +158,8 @@ impl<'g, 'a> Lowering<'g, 'a> {
         let statements = Statements::declare(graph, purpose)?;
         Ok(Self {
             graph,
+            purpose,
+            products: OnceCell::new(),
             node: Node(0),
             site: Site::INTERNAL,
             values: Vec::with_capacity(count),
@@ -162,6 +170,13 @@ impl<'g, 'a> Lowering<'g, 'a> {
             statements,
             memo,
         })
+    }
+
+    fn value_of(&mut self, op: &Op<'a>) -> Result<Value, Error> {
+        match self.kronecker_product(op)? {
+            Some(value) => Ok(value),
+            None => self.recognise(op)?.map_or_else(|| self.evaluate(op), Ok),
+        }
     }
 
     fn evaluate(&mut self, op: &Op<'a>) -> Result<Value, Error> {
@@ -260,7 +275,9 @@ impl<'g, 'a> Lowering<'g, 'a> {
                 let product = self.complete(*pending)?;
                 self.reserve(memory::working_bytes(&product)).map(|()| Arc::new(product))
             }
-            Value::Constant(_) | Value::Released => unreachable!("a node is read no more often than was counted"),
+            Value::Constant(_) | Value::Kronecker(_) | Value::Released => {
+                unreachable!("a node is read as often, and in the way, that was counted")
+            }
         }
     }
 

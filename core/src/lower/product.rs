@@ -1,15 +1,14 @@
 //! Matrix products of data with an affine expression.
 
 use super::constant::{kronecker, nonzeros, sparse, transposed};
-use super::expression::{DENSE_ENTRIES, Expr, Pieces};
+use super::expression::Expr;
 use super::memory::{COEFFICIENT, ENTRY, NUMBER, TRIPLET, copy_bytes, working_bytes};
 use super::{Lowering, Value};
 use crate::Error;
 use crate::graph::{Data, Node, Shape};
-use crate::operator::{Csr, DenseBlock};
+use crate::operator::{Affine, Csr, DENSE_ENTRIES, Dense, Map};
 use crate::site::At;
-use fenchel_linalg::dense::{Update, multiply};
-use fenchel_linalg::{Threads, vector, view, view_mut};
+use fenchel_linalg::{Threads, vector};
 use std::sync::Arc;
 
 /// Dense data with a smaller share of nonzero entries are faster as a sparse matrix.
@@ -65,9 +64,7 @@ impl Lowering<'_, '_> {
             Order::Scaling => self.sum_of_scalings(shape, &[pending])?,
             Order::DataFirst => self.premultiply(&pending.data, &pending.expression)?.shaped(shape),
             Order::DataSecond => {
-                self.reserve(copy_bytes(&pending.data))?;
-                let flipped = Arc::unwrap_or_clone(pending.expression).transposed();
-                self.premultiply(&transposed(&pending.data), &flipped)?.transposed().shaped(shape)
+                self.postmultiply(Arc::unwrap_or_clone(pending.expression), &pending.data)?.shaped(shape)
             }
         };
         let product = self.if_granted(Ok(product))?;
@@ -108,17 +105,10 @@ impl Lowering<'_, '_> {
         self.combine(&pending.expression, Shape::Vector(order), &map)
     }
 
-    /// [`Expr::combine`], within the limit on coefficients.
-    pub(super) fn combine(&self, expression: &Expr, shape: Shape, map: &Csr) -> Result<Expr, Error> {
-        self.check_coefficients(expression.combined_size(map), 0.0)?;
-        Ok(expression.combine(shape, map))
-    }
-
     /// A times the matrix `expression`.
     pub(super) fn premultiply(&self, a: &Data, expression: &Expr) -> Result<Expr, Error> {
         let ((rows, inner), columns) = (a.shape().sides(), expression.shape.sides().1);
         let shape = Shape::Matrix(rows, columns);
-        self.check_coefficients(a.stored().len().saturating_mul(columns), 0.0)?;
         self.check_size(rows, columns, ENTRY)?;
         let entries = match a {
             Data::Dense(_, entries) if rows.min(inner) > 1 && is_worth_keeping_dense(entries) => entries,
@@ -130,98 +120,28 @@ impl Lowering<'_, '_> {
                 return self.combine(expression, shape, &map);
             }
         };
-        self.check_coefficients(rows.saturating_mul(columns_read(expression, inner)), 0.0)?;
-        let (mut offset, mut pieces) = (vec![0.0; rows * columns], Pieces::default());
-        for c in 0..columns {
-            let span = c * inner..(c + 1) * inner;
-            vector::add_product(
-                &mut offset[c * rows..][..rows],
-                entries,
-                &expression.map.offset[span.clone()],
-                Threads::ONE,
-            );
-            let product = DenseProduct { entries, rows: (c * rows..(c + 1) * rows).collect(), source: span };
-            self.place_sparse_factor(&product, expression.sparse(), &mut pieces)?;
-            expression
-                .map
-                .operator
-                .dense
-                .iter()
-                .try_for_each(|block| self.place_dense_factor(&product, block, &mut pieces))?;
+        let matrix = Dense { rows, columns: inner, entries: Arc::clone(entries) };
+        let Affine { operator, offset } = &expression.map;
+        let size = (rows * operator.premultiplied_size(inner)) as f64;
+        let numbers = entries.len() + rows * columns;
+        if self.keeps_factors(expression, if operator.implicit.is_empty() { size } else { f64::INFINITY }, numbers) {
+            return Ok(expression.clone().staged(shape, Map::Premultiplication(matrix)));
         }
-        Ok(pieces.added_to(Expr::constant(shape, offset)))
+        self.check_coefficients((size + rows as f64 * operator.formed_size()) as usize, 0.0)?;
+        let product = operator.formed().premultiplied(&matrix, self.applications.declared());
+        let mut image = vec![0.0; rows * columns];
+        for (image, column) in image.chunks_exact_mut(rows).zip(offset.chunks_exact(inner)) {
+            vector::add_product(image, entries, column, Threads::ONE);
+        }
+        Ok(Expr::new(shape, product, image))
     }
 
-    fn place_sparse_factor(&self, product: &DenseProduct<'_>, factor: &Csr, pieces: &mut Pieces) -> Result<(), Error> {
-        let (height, declared) = (product.rows.len(), self.applications.declared());
-        self.reserve(TRIPLET * (factor.starts[product.source.end] - factor.starts[product.source.start]) as f64)?;
-        let rows = product.source.clone().enumerate();
-        let mut entries: Vec<_> = rows.flat_map(|(k, i)| factor.row(i).map(move |(j, value)| (j, k, value))).collect();
-        entries.sort_by_key(|entry| entry.0);
-        let Some(&(first, _, scale)) = entries.first() else { return Ok(()) };
-        let columns = first..first + product.source.len();
-        let plain = entries.iter().copied().eq(columns.clone().enumerate().map(|(k, j)| (j, k, scale)));
-        if plain && columns.end <= declared {
-            let (rows, entries) = (product.rows[0]..product.rows[0] + height, product.entries.clone());
-            pieces.dense.push(DenseBlock { rows, columns, entries, row_scale: vec![scale; height] });
-            return Ok(());
-        }
-        self.check_coefficients(height.saturating_mul(entries.chunk_by(|a, b| a.0 == b.0).count()), NUMBER)?;
-        for run in entries.chunk_by(|a, b| b.0 <= a.0 + 1 && (a.0 < declared) == (b.0 < declared)) {
-            let columns = run[0].0..run[run.len() - 1].0 + 1;
-            let mut block = vec![0.0; height * columns.len()];
-            for &(j, k, value) in run {
-                let column = &mut block[(j - columns.start) * height..][..height];
-                vector::axpy(column, value, &product.entries[k * height..][..height]);
-            }
-            pieces.place(&product.rows, columns.clone(), block, columns.end <= declared);
-        }
-        Ok(())
+    /// The matrix `expression` times B.
+    pub(super) fn postmultiply(&self, expression: Expr, b: &Data) -> Result<Expr, Error> {
+        self.reserve(copy_bytes(b))?;
+        let product = self.premultiply(&transposed(b), &self.transposed_in_place(expression))?;
+        Ok(self.transposed_in_place(product))
     }
-
-    fn place_dense_factor(
-        &self,
-        product: &DenseProduct<'_>,
-        factor: &DenseBlock,
-        pieces: &mut Pieces,
-    ) -> Result<(), Error> {
-        let shared = product.source.start.max(factor.rows.start)..product.source.end.min(factor.rows.end);
-        if shared.is_empty() {
-            return Ok(());
-        }
-        let (height, width, skipped) = (product.rows.len(), factor.columns.len(), shared.start - factor.rows.start);
-        self.check_coefficients(height.saturating_mul(width), NUMBER)?;
-        self.reserve(NUMBER * (height * shared.len()) as f64)?;
-        let mut left =
-            product.entries[(shared.start - product.source.start) * height..][..shared.len() * height].to_vec();
-        left.chunks_exact_mut(height).zip(&factor.row_scale[skipped..]).for_each(|(a, &scale)| vector::scale(a, scale));
-        let (left, right) = (view(&left, height, shared.len()), factor.matrix().subrows(skipped, shared.len()));
-        let mut block = vec![0.0; height * width];
-        multiply(view_mut(&mut block, height, width), Update::Replace, 1.0, left, right, Threads::current());
-        pieces.place(&product.rows, factor.columns.clone(), block, true);
-        Ok(())
-    }
-}
-
-/// A dense matrix times one column of an expression.
-struct DenseProduct<'d> {
-    entries: &'d Arc<Vec<f64>>,
-    /// The rows of the result.
-    rows: Vec<usize>,
-    /// The rows of the expression.
-    source: std::ops::Range<usize>,
-}
-
-/// The number of columns that the sparse part of each run of this many `rows` reads, summed over the runs.
-fn columns_read(expression: &Expr, rows: usize) -> usize {
-    let sparse = expression.sparse();
-    let of_run = |first: usize| {
-        let mut columns = sparse.indices[sparse.starts[first]..sparse.starts[first + rows]].to_vec();
-        columns.sort_unstable();
-        columns.dedup();
-        columns.len()
-    };
-    (0..sparse.rows()).step_by(rows).map(of_run).sum()
 }
 
 fn is_worth_keeping_dense(entries: &[f64]) -> bool {

@@ -10,10 +10,10 @@
 
 use super::Lowering;
 use super::constant::{nonzeros, sparse, transposed};
-use super::expression::DENSE_ENTRIES;
 use super::memory::{COEFFICIENT, NUMBER, copy_bytes};
 use crate::Error;
 use crate::graph::{Data, Node};
+use crate::operator::DENSE_ENTRIES;
 use crate::operator::{Csr, DenseBlock, Operator};
 use fenchel_linalg::dense::{self, PivotGuard};
 use fenchel_linalg::sparse::{BYTES_PER_ENTRY, Ldlt, Pattern, minimum_degree};
@@ -43,7 +43,7 @@ impl Form {
         match matrix {
             Data::Dense(_, entries) if entries.len() >= DENSE_ENTRIES => {
                 let block = DenseBlock { rows: 0..order, columns: 0..order, entries, row_scale: vec![1.0; order] };
-                Self::General(Operator { sparse: Csr::zero(order, order), dense: vec![block] })
+                Self::General(Operator::new(Csr::zero(order, order), vec![block]))
             }
             _ => match nonzeros(&matrix) {
                 entries if entries.entries().all(|(i, j, _)| i == j) => Self::Diagonal(diagonal(&matrix)),

@@ -78,7 +78,7 @@ impl Lowering<'_, '_> {
         let mut whole = Expr::zero(Shape::Vector(0));
         for &part in parts {
             whole.append(&*self.shared(part)?);
-            self.check_coefficients(whole.map.operator.stored(), 0.0)?;
+            self.check_coefficients(whole.sparse().values.len(), 0.0)?;
         }
         Ok(whole)
     }

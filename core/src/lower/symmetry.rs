@@ -35,6 +35,10 @@ impl Lowering<'_, '_> {
     pub(super) fn symmetrised(&self, mut e: Expr, name: &str) -> Result<Expr, Error> {
         let order = e.shape.sides().0;
         let operator = &mut e.map.operator;
+        if !operator.implicit.is_empty() {
+            self.check_coefficients(operator.formed_size() as usize, 0.0)?;
+            *operator = self.if_granted(Ok(operator.formed().into_owned()))?;
+        }
         let dense_asymmetry = |block: &DenseBlock| {
             let whole = block.rows.len() == order * order && block.row_scale.iter().all(|&s| s == block.row_scale[0]);
             let columns = (0..block.columns.len()).map(|j| asymmetry(block.column(j), order).0);

@@ -37,6 +37,11 @@ impl Compensated {
         Self { tail: self.tail + a.mul_add(b, -product), ..self }.plus(product)
     }
 
+    #[inline(always)]
+    pub fn plus_multiple(self, factor: f64, other: Self) -> Self {
+        self.plus_product(other.head, factor).plus(other.tail * factor)
+    }
+
     /// The nearest `f64`.
     #[inline(always)]
     pub fn value(self) -> f64 {
@@ -70,11 +75,17 @@ impl Operator {
                         }
                     }
                     for ((sum, own), &scale) in sums[block.rows.clone()].iter_mut().zip(own).zip(&block.row_scale) {
-                        *sum = sum.plus_product(own.head, scale).plus(own.tail * scale);
+                        *sum = sum.plus_multiple(scale, own);
                     }
                 }
             },
         );
+        for part in &self.implicit {
+            let image = part.stage.map.apply_accurately(part.stage.inner.accurate_product(x));
+            for (i, k, factor) in part.outer.entries() {
+                sums[part.first + i] = sums[part.first + i].plus_multiple(factor, image[k]);
+            }
+        }
         sums
     }
 }

@@ -84,6 +84,19 @@ impl Csr {
         self.end_row();
     }
 
+    /// These rows.
+    pub(crate) fn select_rows(&self, rows: impl Iterator<Item = usize> + Clone) -> Self {
+        let (mut kept, count) = (Self::zero(0, self.columns), rows.clone().map(|i| self.span(i).len()).sum());
+        kept.indices.reserve(count);
+        kept.values.reserve(count);
+        for i in rows {
+            kept.indices.extend_from_slice(&self.indices[self.span(i)]);
+            kept.values.extend_from_slice(&self.values[self.span(i)]);
+            kept.end_row();
+        }
+        kept
+    }
+
     /// Closes rows until there are this many.
     pub fn pad(&mut self, rows: usize) {
         self.starts.resize(rows + 1, self.values.len());

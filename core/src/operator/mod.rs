@@ -1,12 +1,24 @@
-//! Linear operators that keep dense data dense and sparse data sparse.
+//! Linear operators that keep dense data dense, sparse data sparse, and a structured map as its factors.
 
 mod accurate;
+mod algebra;
+pub(crate) mod budget;
 mod csr;
+mod implicit;
+mod products;
+mod selection;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use accurate::Compensated;
+pub(crate) use algebra::DENSE_ENTRIES;
 pub use csr::Csr;
+pub use implicit::Implicit;
+pub(crate) use implicit::{Dense, Map, Stage};
+pub use products::Entries;
+pub(crate) use selection::{Renumbering, places};
 
-use fenchel_linalg::{MatRef, Threads, vector};
+use fenchel_linalg::{MatRef, vector};
 use std::{ops::Range, sync::Arc};
 
 /// A dense matrix placed inside an operator, with a factor on each row. Its entries are shared, never copied.
@@ -35,7 +47,8 @@ impl DenseBlock {
     }
 }
 
-/// A linear map: a sparse matrix plus any number of dense blocks, which may overlap it and each other.
+/// A linear map: a sparse matrix plus any number of dense blocks and implicit parts, which may overlap it and each other.
+/// Only the sparse part reads the outputs of nested terms.
 ///
 /// Its products use the threads of the current solve.
 #[derive(Clone, Debug, PartialEq)]
@@ -44,15 +57,22 @@ pub struct Operator {
     pub sparse: Csr,
     /// The dense part. Only large blocks are kept dense.
     pub dense: Vec<DenseBlock>,
+    /// The parts whose entries are never formed. A method that reads entries is given a model without any.
+    pub implicit: Vec<Implicit>,
 }
 
 impl From<Csr> for Operator {
     fn from(sparse: Csr) -> Self {
-        Self { sparse, dense: Vec::new() }
+        Self::new(sparse, Vec::new())
     }
 }
 
 impl Operator {
+    /// The sum of a sparse matrix and dense blocks.
+    pub fn new(sparse: Csr, dense: Vec<DenseBlock>) -> Self {
+        Self { sparse, dense, implicit: Vec::new() }
+    }
+
     /// The number of rows.
     #[inline]
     pub fn rows(&self) -> usize {
@@ -67,87 +87,60 @@ impl Operator {
 
     /// The number of entries that a product reads.
     pub fn stored(&self) -> usize {
-        self.sparse.values.len() + self.dense.iter().map(|block| block.entries.len()).sum::<usize>()
+        let dense = self.dense.iter().map(|block| block.entries.len());
+        self.sparse.values.len() + dense.chain(self.implicit.iter().map(Implicit::work)).sum::<usize>()
+    }
+
+    /// Whether the sparse part is all of it.
+    pub fn is_sparse(&self) -> bool {
+        self.dense.is_empty() && self.implicit.is_empty()
     }
 
     /// Whether no row has more than one entry, so that AᵀA is diagonal.
     pub fn is_selection(&self) -> bool {
-        self.dense.is_empty() && self.sparse.starts.windows(2).all(|span| span[1] - span[0] <= 1)
+        self.is_sparse() && self.sparse.starts.windows(2).all(|span| span[1] - span[0] <= 1)
     }
 
-    /// y ← y + Ax.
-    pub fn add_product(&self, y: &mut [f64], x: &[f64]) {
-        self.forward(y, x, |entry| entry, vector::add_product);
+    /// For each row, whether the sparse part holds all its entries.
+    pub fn sparse_rows(&self) -> Vec<bool> {
+        let mut is_sparse = vec![true; self.rows()];
+        self.dense.iter().for_each(|block| is_sparse[block.rows.clone()].fill(false));
+        self.implicit.iter().flat_map(Implicit::filled_rows).for_each(|i| is_sparse[i] = false);
+        is_sparse
     }
 
-    /// y ← y + |A|x, with the entrywise magnitudes of A.
-    pub fn add_magnitude_product(&self, y: &mut [f64], x: &[f64]) {
-        self.forward(y, x, f64::abs, vector::add_magnitude_product);
+    /// Marks the columns that it reads.
+    pub fn mark_columns(&self, is_read: &mut [bool]) {
+        self.sparse.indices.iter().for_each(|&j| is_read[j as usize] = true);
+        self.mark_columns_beyond_sparse(is_read);
     }
 
-    /// x ← x + Aᵀy.
-    pub fn add_transposed_product(&self, x: &mut [f64], y: &[f64]) {
-        self.backward(x, y, |entry| entry, vector::add_transposed_product);
+    /// Marks the columns that its dense and implicit parts read.
+    pub(crate) fn mark_columns_beyond_sparse(&self, is_read: &mut [bool]) {
+        self.dense.iter().for_each(|block| is_read[block.columns.clone()].fill(true));
+        self.implicit.iter().for_each(|part| part.stage.inner.mark_columns(is_read));
     }
 
-    /// x ← x + |A|ᵀy, with the entrywise magnitudes of A.
-    pub fn add_transposed_magnitude_product(&self, x: &mut [f64], y: &[f64]) {
-        self.backward(x, y, f64::abs, vector::add_transposed_magnitude_product);
-    }
-
-    /// x ← x + Pᵀy, where P has a 1 for each entry that is stored.
-    pub(crate) fn add_transposed_pattern_product(&self, x: &mut [f64], y: &[f64]) {
-        self.sparse.add_transposed_product(x, y, Threads::current(), |entry| f64::from(entry != 0.0));
-        for block in &self.dense {
-            let sum: f64 = y[block.rows.clone()].iter().sum();
-            x[block.columns.clone()].iter_mut().for_each(|total| *total += sum);
-        }
-    }
-
-    fn forward(&self, y: &mut [f64], x: &[f64], f: impl Fn(f64) -> f64 + Sync, kernel: Kernel) {
-        let threads = Threads::current();
-        self.sparse.add_product(y, x, threads, &f);
-        for block in &self.dense {
-            with_scratch(block.rows.len(), |product| {
-                kernel(product, &block.entries, &x[block.columns.clone()], threads);
-                let scaled = product.iter().zip(&block.row_scale).map(|(entry, &scale)| entry * f(scale));
-                y[block.rows.clone()].iter_mut().zip(scaled).for_each(|(y, entry)| *y += entry);
-            });
-        }
-    }
-
-    fn backward(&self, x: &mut [f64], y: &[f64], f: impl Fn(f64) -> f64 + Sync, kernel: Kernel) {
-        let threads = Threads::current();
-        self.sparse.add_transposed_product(x, y, threads, &f);
-        for block in &self.dense {
-            with_scratch(block.rows.len(), |scaled| {
-                let factors = y[block.rows.clone()].iter().zip(&block.row_scale);
-                scaled.iter_mut().zip(factors).for_each(|(entry, (y, &scale))| *entry = y * f(scale));
-                kernel(&mut x[block.columns.clone()], &block.entries, scaled, threads);
-            });
-        }
-    }
-
-    /// Calls `visit` with each stored (row, column, value). Values at the same place add up.
+    /// Calls `visit` with each (row, column, value). Values at the same place add up. It forms the implicit parts.
     pub fn for_each_entry(&self, mut visit: impl FnMut(usize, usize, f64)) {
-        self.sparse.entries().for_each(|(i, j, value)| visit(i, j, value));
-        for block in &self.dense {
-            for (own, j) in block.columns.clone().enumerate() {
-                for ((i, entry), scale) in block.rows.clone().zip(block.column(own)).zip(&block.row_scale) {
-                    visit(i, j, entry * scale);
+        let formed: Vec<Self> = self.implicit.iter().map(|part| part.formed(self.rows(), self.columns())).collect();
+        for explicit in std::iter::once(self).chain(&formed) {
+            explicit.sparse.entries().for_each(|(i, j, value)| visit(i, j, value));
+            for block in &explicit.dense {
+                for (own, j) in block.columns.clone().enumerate() {
+                    for ((i, entry), scale) in block.rows.clone().zip(block.column(own)).zip(&block.row_scale) {
+                        visit(i, j, entry * scale);
+                    }
                 }
             }
         }
     }
 
-    /// Marks the columns that it reads.
-    pub(crate) fn mark_columns(&self, is_read: &mut [bool]) {
-        self.sparse.indices.iter().for_each(|&j| is_read[j as usize] = true);
-        self.dense.iter().for_each(|block| is_read[block.columns.clone()].fill(true));
-    }
-
     /// The same map as one sparse matrix.
     pub fn to_csr(&self) -> Csr {
+        if !self.implicit.is_empty() {
+            return self.formed().to_csr();
+        }
         if self.dense.is_empty() {
             return self.sparse.clone();
         }
@@ -156,82 +149,29 @@ impl Operator {
         Csr::from_triplets(self.rows(), self.columns(), triplets)
     }
 
-    /// Adds the rows of `other` below.
-    pub fn append(&mut self, other: &Self) {
-        let base = self.rows();
-        self.sparse.append(&other.sparse);
-        let moved =
-            |block: &DenseBlock| DenseBlock { rows: base + block.rows.start..base + block.rows.end, ..block.clone() };
-        self.dense.extend(other.dense.iter().map(moved));
-    }
-
-    /// These rows, which are in increasing order.
-    pub fn select_rows(&self, rows: &[usize]) -> Self {
-        let mut sparse = Csr::zero(0, self.columns());
-        let count = rows.iter().map(|&i| self.sparse.span(i).len()).sum();
-        sparse.indices.reserve(count);
-        sparse.values.reserve(count);
-        for &i in rows {
-            sparse.indices.extend_from_slice(&self.sparse.indices[self.sparse.span(i)]);
-            sparse.values.extend_from_slice(&self.sparse.values[self.sparse.span(i)]);
-            sparse.end_row();
-        }
-        let part = |block: &DenseBlock| {
-            let kept = rows.partition_point(|&i| i < block.rows.start)..rows.partition_point(|&i| i < block.rows.end);
-            let own = || rows[kept.clone()].iter().map(|i| i - block.rows.start);
-            let entries = if kept.len() == block.rows.len() {
-                Arc::clone(&block.entries)
-            } else {
-                Arc::new((0..block.columns.len()).flat_map(|j| own().map(move |i| block.column(j)[i])).collect())
-            };
-            let row_scale = own().map(|i| block.row_scale[i]).collect();
-            DenseBlock { rows: kept, columns: block.columns.clone(), entries, row_scale }
-        };
-        Self { sparse, dense: self.dense.iter().map(part).filter(|block| !block.rows.is_empty()).collect() }
-    }
-
-    /// Adds to `matrix` a row for each of these (row, factor), with the entries of the columns that have a `place`.
-    pub(crate) fn gather(&self, rows: &[(usize, f64)], places: &[Option<u32>], matrix: &mut Csr) {
-        let placed = |block: &DenseBlock| -> Vec<(usize, u32)> {
-            places[block.columns.clone()].iter().enumerate().filter_map(|(j, place)| Some((j, (*place)?))).collect()
-        };
-        let (blocks, mut entries): (Vec<_>, _) = (self.dense.iter().map(|b| (b, placed(b))).collect(), Vec::new());
-        let most: usize = blocks.iter().map(|(block, columns)| block.rows.len().min(rows.len()) * columns.len()).sum();
-        matrix.indices.reserve(most);
-        matrix.values.reserve(most);
-        for &(i, factor) in rows {
-            entries.extend(self.sparse.row(i).filter_map(|(j, value)| Some((places[j]?, factor * value))));
-            for (block, columns) in blocks.iter().filter(|(block, _)| block.rows.contains(&i)) {
-                let (own, height) = (i - block.rows.start, block.rows.len());
-                let (line, factor) = (&block.entries[own..], factor * block.row_scale[own]);
-                entries.extend(columns.iter().map(|&(j, place)| (place, factor * line[j * height])));
-            }
-            matrix.push_row(&mut entries);
-        }
-    }
-
     /// Multiplies row i by `factor(i)`.
     pub fn scale_rows(&mut self, factor: impl Fn(usize) -> f64) {
-        for i in 0..self.rows() {
-            let span = self.sparse.span(i);
-            vector::scale(&mut self.sparse.values[span], factor(i));
+        let outers = self.implicit.iter_mut().map(|part| (part.first, &mut part.outer));
+        for (first, matrix) in outers.chain([(0, &mut self.sparse)]) {
+            for i in 0..matrix.rows() {
+                let span = matrix.span(i);
+                vector::scale(&mut matrix.values[span], factor(first + i));
+            }
         }
         for block in &mut self.dense {
             block.row_scale.iter_mut().zip(block.rows.clone()).for_each(|(scale, i)| *scale *= factor(i));
         }
     }
-}
 
-type Kernel = fn(&mut [f64], &[f64], &[f64], Threads);
-
-/// Lends `body` a vector of zeros that the thread keeps, so that products allocate nothing in a loop.
-fn with_scratch(length: usize, body: impl FnOnce(&mut [f64])) {
-    thread_local!(static SCRATCH: std::cell::Cell<Vec<f64>> = const { std::cell::Cell::new(Vec::new()) });
-    let mut scratch = SCRATCH.take();
-    scratch.clear();
-    scratch.resize(length, 0.0);
-    body(&mut scratch);
-    SCRATCH.set(scratch);
+    /// Multiplies each column by its factor.
+    pub(crate) fn scale_columns(&mut self, factors: &[f64]) {
+        self.sparse.values.iter_mut().zip(&self.sparse.indices).for_each(|(value, &j)| *value *= factors[j as usize]);
+        for block in &mut self.dense {
+            let columns = Arc::make_mut(&mut block.entries).chunks_exact_mut(block.rows.len());
+            columns.zip(&factors[block.columns.clone()]).for_each(|(column, &factor)| vector::scale(column, factor));
+        }
+        self.implicit.iter_mut().for_each(|part| Arc::make_mut(&mut part.stage).inner.scale_columns(factors));
+    }
 }
 
 /// An affine map, x ↦ Ax + b.

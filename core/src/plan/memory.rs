@@ -1,8 +1,9 @@
 //! The memory that every method needs, and the refusal of one that cannot have what it needs.
 
-use super::{Refusal, report};
+use super::Refusal;
 use crate::composite::{Composite, Target, Term};
 use crate::function::Kind;
+use crate::words::bytes_in_words;
 use fenchel_linalg::limits;
 
 /// The certificate, the best point and the report keep about this many numbers for each column and each row.
@@ -39,9 +40,9 @@ pub fn require_memory(bytes: f64) -> Result<(), Refusal> {
 /// As [`require_memory`], under this `limit`. The `qualifier` says how well the bytes are known.
 pub(super) fn require(bytes: f64, limit: f64, qualifier: &str) -> Result<(), Refusal> {
     let obstacle = match () {
-        () if bytes > limit => format!("`memory_limit` is {}", report::bytes_in_words(limit)),
+        () if bytes > limit => format!("`memory_limit` is {}", bytes_in_words(limit)),
         () if !limits::memory::claim(MARGIN * bytes) => "the system has too little memory to spare".into(),
         () => return Ok(()),
     };
-    Err(Refusal(format!("it needs {qualifier} {}, and {obstacle}", report::bytes_in_words(bytes))))
+    Err(Refusal(format!("it needs {qualifier} {}, and {obstacle}", bytes_in_words(bytes))))
 }

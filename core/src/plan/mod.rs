@@ -6,13 +6,9 @@ mod structure;
 
 pub use memory::{require_memory, shared_bytes};
 pub use report::Plan;
-pub(crate) use report::bytes_in_words;
 
+use crate::rewrite::Form;
 use crate::{Error, Method, Options};
-
-/// The methods that the plan chooses among. The barrier method is last, since its estimate is the dearest to make.
-const CANDIDATES: [Method; 6] =
-    [Method::ProximalGradient, Method::Newton, Method::Lbfgs, Method::Smoothing, Method::Bundle, Method::Barrier];
 
 /// After a stall, a method that is expected to take this many times as long as the first is not worth the wait...
 const HOPELESS_RATIO: f64 = 30.0;
@@ -34,8 +30,21 @@ pub struct Estimate {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Refusal(pub String);
 
-/// Asks a method's family for its estimate.
-pub type Estimator<'e> = &'e mut dyn FnMut(Method) -> Result<Estimate, Refusal>;
+/// A method, on one form of the model.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Route {
+    /// The method.
+    pub method: Method,
+    /// The form that it is given.
+    pub form: Form,
+    /// Whether it rarely stalls, and so always gets its turn.
+    pub is_reliable: bool,
+    /// The least time that it may take. It is analysed only once no other route is expected to be faster than that.
+    pub floor: f64,
+}
+
+/// Asks for the estimate of a route.
+pub type Estimator<'e> = &'e mut dyn FnMut(Route) -> Result<Estimate, Refusal>;
 
 /// Where one method stands.
 #[derive(Clone, Debug)]
@@ -59,8 +68,8 @@ impl Standing {
 /// The method to run next.
 #[derive(Clone, Copy, Debug)]
 pub struct Choice {
-    /// The method.
-    pub method: Method,
+    /// The method and its form.
+    pub route: Route,
     /// The time that it is expected to take.
     pub seconds: f64,
     /// The time expected of the method after it, if there is one.
@@ -70,28 +79,28 @@ pub struct Choice {
 /// The methods that have not yet run, fastest first.
 #[derive(Clone, Debug)]
 pub struct Ranking {
-    standings: Vec<(Method, Standing)>,
+    standings: Vec<(Route, Standing)>,
     memory_limit: f64,
     /// The time expected of the first method that ran.
     first_seconds: Option<f64>,
 }
 
 impl Ranking {
-    /// Ranks the candidates, or takes the one method that the options name. The barrier method is analysed only if
-    /// no other is expected to beat its `barrier_floor`, in seconds.
-    pub fn new(options: &Options, barrier_floor: f64, estimate: Estimator<'_>) -> Self {
-        let mut ranking =
-            Self { standings: Vec::new(), memory_limit: options.chosen_memory_limit(), first_seconds: None };
-        let named = [options.method];
-        for &method in if options.method == Method::Auto { &CANDIDATES[..] } else { &named } {
-            let standing = match method {
-                Method::Barrier if options.method == Method::Auto => Standing::Deferred(barrier_floor),
-                _ => ranking.judge(estimate(method)),
-            };
-            ranking.standings.push((method, standing));
-        }
+    /// Ranks these routes.
+    pub fn new(routes: Vec<Route>, options: &Options, estimate: Estimator<'_>) -> Self {
+        let standings = routes.into_iter().map(|route| (route, Standing::Deferred(route.floor))).collect();
+        let mut ranking = Self { standings, memory_limit: options.chosen_memory_limit(), first_seconds: None };
         ranking.settle(estimate);
         ranking
+    }
+
+    /// Each method with its best standing, fastest first.
+    fn best_standings(&self) -> Vec<(Method, &Standing)> {
+        let mut best: Vec<(Method, &Standing)> = Vec::new();
+        for (route, standing) in &self.standings {
+            best.extend(Some((route.method, standing)).filter(|new| best.iter().all(|old| old.0 != new.0)));
+        }
+        best
     }
 
     fn judge(&self, estimate: Result<Estimate, Refusal>) -> Standing {
@@ -106,8 +115,10 @@ impl Ranking {
     fn settle(&mut self, estimate: Estimator<'_>) {
         loop {
             self.standings.sort_by(|a, b| a.1.seconds().total_cmp(&b.1.seconds()));
-            let Some(&(method, Standing::Deferred(_))) = self.standings.first() else { return };
-            self.standings[0].1 = self.judge(estimate(method));
+            let is_due =
+                |k: &usize| matches!(self.standings[*k].1, Standing::Deferred(floor) if *k == 0 || floor == 0.0);
+            let Some(k) = (0..self.standings.len()).find(is_due) else { return };
+            self.standings[k].1 = self.judge(estimate(self.standings[k].0));
         }
     }
 
@@ -129,11 +140,11 @@ impl Ranking {
             return Some(Choice { rival_seconds, ..choice });
         }
         let seconds = self.seconds().ok()?;
-        let method = self.standings.remove(0).0;
+        let route = self.standings.remove(0).0;
         let hopeless = (HOPELESS_RATIO * *self.first_seconds.get_or_insert(seconds)).max(HOPELESS_SECONDS);
-        // The barrier method is the one that rarely stalls, so it always gets its turn.
-        self.standings.retain(|(method, standing)| *method == Method::Barrier || standing.seconds() <= hopeless);
+        let is_hopeful = |(other, standing): &(Route, Standing)| other.is_reliable || standing.seconds() <= hopeless;
+        self.standings.retain(|entry| entry.0.method != route.method && is_hopeful(entry));
         let rival_seconds = self.standings.first().map(|next| next.1.seconds()).filter(|seconds| seconds.is_finite());
-        Some(Choice { method, seconds, rival_seconds })
+        Some(Choice { route, seconds, rival_seconds })
     }
 }

@@ -3,6 +3,7 @@
 use super::{Ranking, Standing, structure};
 use crate::Method;
 use crate::composite::Composite;
+use crate::words::{bytes_in_words, time_in_words};
 use std::{fmt, time::Duration};
 
 /// The structure found in a model, the method chosen for it, and why each other method lost. Print it to read it.
@@ -14,13 +15,13 @@ pub struct Plan {
 
 impl Plan {
     #[doc(hidden)]
-    pub fn new(problem: &Composite<'_>, removed_rows: usize, ranking: Ranking) -> Self {
-        Self { structure: structure::describe(problem, removed_rows), ranking }
+    pub fn new(problem: &Composite<'_>, rewrites: &[String], ranking: Ranking) -> Self {
+        Self { structure: structure::describe(problem, rewrites), ranking }
     }
 
     /// The method that a solve begins with, or `None` if no method can take the model with these options.
     pub fn method(&self) -> Option<Method> {
-        self.ranking.seconds().ok().map(|_| self.ranking.standings[0].0)
+        self.ranking.seconds().ok().map(|_| self.ranking.standings[0].0.method)
     }
 
     /// The time that the chosen method is expected to take, on the machine where the estimates were calibrated.
@@ -32,11 +33,12 @@ impl Plan {
 impl fmt::Display for Plan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}", self.structure)?;
-        let mut standings = self.ranking.standings.iter();
+        let best = self.ranking.best_standings();
+        let mut standings = best.iter();
         match standings.clone().next() {
             Some((method, Standing::Eligible(estimate))) => {
                 standings.next();
-                let (time, memory) = (time(estimate.seconds), bytes_in_words(estimate.bytes));
+                let (time, memory) = (time_in_words(estimate.seconds), bytes_in_words(estimate.bytes));
                 write!(f, "method: {method}, about {time} and {memory}\n  {}", estimate.approach)?;
             }
             _ => write!(f, "method: none")?,
@@ -50,7 +52,7 @@ impl fmt::Display for Plan {
 
 /// Why no method can run.
 pub(super) fn objections(ranking: &Ranking) -> String {
-    match &ranking.standings[..] {
+    match &ranking.best_standings()[..] {
         [(method, standing)] => format!("the method `{method}` cannot take this model: {}", reason(standing)),
         all => all.iter().fold("no method can take this model".into(), |text, (method, standing)| {
             format!("{text}\n  {method}: {}", reason(standing))
@@ -60,23 +62,10 @@ pub(super) fn objections(ranking: &Ranking) -> String {
 
 fn reason(standing: &Standing) -> String {
     match standing {
-        Standing::Eligible(estimate) => format!("slower, at about {} ({})", time(estimate.seconds), estimate.approach),
-        Standing::Deferred(seconds) => format!("slower, at about {} or more", time(*seconds)),
+        Standing::Eligible(estimate) => {
+            format!("slower, at about {} ({})", time_in_words(estimate.seconds), estimate.approach)
+        }
+        Standing::Deferred(seconds) => format!("slower, at about {} or more", time_in_words(*seconds)),
         Standing::Refused(refusal) => refusal.0.clone(),
     }
-}
-
-fn time(seconds: f64) -> String {
-    in_units(seconds, &[(1e-6, "µs"), (1e-3, "ms"), (1.0, "s"), (60.0, "min"), (3600.0, "h")])
-}
-
-pub(crate) fn bytes_in_words(bytes: f64) -> String {
-    in_units(bytes, &[(1.0, "B"), (1e3, "kB"), (1e6, "MB"), (1e9, "GB"), (1e12, "TB")])
-}
-
-/// The amount to two digits, in the largest of the units that it reaches.
-fn in_units(amount: f64, units: &[(f64, &str)]) -> String {
-    let (size, name) = units.iter().rev().find(|unit| amount >= unit.0).unwrap_or(&units[0]);
-    let rounded: f64 = format!("{:.1e}", amount / size).parse().unwrap_or(f64::INFINITY);
-    if rounded < 1e6 { format!("{rounded} {name}") } else { format!("{rounded:e} {name}") }
 }

@@ -2,13 +2,14 @@
 
 use crate::composite::{Composite, Target, Term};
 use crate::function::Cone;
-use crate::operator::Operator;
+use crate::operator::{Map, Operator};
+use crate::words::{count, rounded};
 
 /// The most terms that a plan lists.
 const LISTED: usize = 12;
 
-/// A few lines on the class, the terms and the constraints, each ending in a newline.
-pub(super) fn describe(problem: &Composite<'_>, removed_rows: usize) -> String {
+/// A few lines on the rewrites, the class, the terms and the constraints, each ending in a newline.
+pub(super) fn describe(problem: &Composite<'_>, rewrites: &[String]) -> String {
     let mut lines = vec![format!("structure: {}, in {}", class(problem), count(problem.variables(), "variable"))];
     lines.extend(problem.terms.iter().take(LISTED).map(describe_term));
     if problem.terms.len() > LISTED {
@@ -29,14 +30,12 @@ pub(super) fn describe(problem: &Composite<'_>, removed_rows: usize) -> String {
     if let Some(largest) = problem.matrices.iter().map(|matrix| matrix.order).max() {
         lines.push(format!("{} of order up to {largest}", count(problem.matrices.len(), "matrix inequality")));
     }
-    if removed_rows > 0 {
-        lines.push(format!("presolve removed {}", count(removed_rows, "scalar constraint")));
-    }
     lines.extend(
         barrier_parameter(problem)
             .map(|nu| format!("rewritten as a cone program, it has the barrier parameter ν = {nu}")),
     );
-    lines.join("\n  ") + "\n"
+    let rewrites: String = rewrites.iter().map(|note| format!("  {note}\n")).collect();
+    format!("{}{rewrites}{}\n", if rewrites.is_empty() { "" } else { "rewrites:\n" }, lines.join("\n  "))
 }
 
 fn class(problem: &Composite<'_>) -> &'static str {
@@ -64,9 +63,9 @@ fn describe_term(term: &Term<'_>) -> String {
         () if properties.smooth => "smooth".into(),
         () => "nonsmooth".into(),
     }];
-    facts.extend(properties.lipschitz.map(|constant| format!("Lipschitz constant {}", brief(weight * constant))));
+    facts.extend(properties.lipschitz.map(|constant| format!("Lipschitz constant {}", rounded(weight * constant, 3))));
     facts.extend(
-        properties.gradient_lipschitz.map(|constant| format!("curvature at most {}", brief(weight * constant))),
+        properties.gradient_lipschitz.map(|constant| format!("curvature at most {}", rounded(weight * constant, 3))),
     );
     facts.extend((term.target != Target::Objective).then(|| "nested".into()));
     format!("`{}`: {}, {}", term.site.text, facts.join(", "), describe_operator(&term.argument.operator))
@@ -74,6 +73,15 @@ fn describe_term(term: &Term<'_>) -> String {
 
 fn describe_operator(operator: &Operator) -> String {
     let (rows, columns, sparse) = (operator.rows(), operator.columns(), operator.sparse.values.len());
+    if let Some(part) = operator.implicit.first() {
+        let kind = match part.stage.map {
+            Map::Identity => "a product of sparse factors",
+            Map::RunningSum(_) => "a running sum",
+            Map::Convolution(_) => "a convolution",
+            Map::Premultiplication(_) => "a product of matrices",
+        };
+        return format!("on a {rows} × {columns} operator with {kind}");
+    }
     match &operator.dense[..] {
         [] if operator.is_selection() => format!("on a selection of {}", count(rows, "entry")),
         [] if sparse == rows * columns => format!("on a small dense {rows} × {columns} operator"),
@@ -105,18 +113,4 @@ fn barrier_parameter(problem: &Composite<'_>) -> Option<usize> {
 fn finite_ends(lower: &[f64], upper: &[f64]) -> usize {
     let wide = lower.iter().zip(upper).filter(|(low, high)| low != high);
     wide.map(|(low, high)| usize::from(low.is_finite()) + usize::from(high.is_finite())).sum()
-}
-
-fn count(number: usize, noun: &str) -> String {
-    match noun.strip_suffix('y') {
-        _ if number == 1 => format!("1 {noun}"),
-        Some(stem) => format!("{number} {stem}ies"),
-        None => format!("{number} {noun}s"),
-    }
-}
-
-/// The number to three digits.
-fn brief(number: f64) -> String {
-    let rounded: f64 = format!("{number:.2e}").parse().unwrap_or(number);
-    if rounded == 0.0 || (1e-3..1e6).contains(&rounded) { rounded.to_string() } else { format!("{rounded:e}") }
 }

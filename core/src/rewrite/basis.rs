@@ -3,10 +3,10 @@
 //! The new column Au is found in twice the working precision. Beside a column of ones, timestamps become their offsets
 //! from the mean, and a model whose condition number was beyond `f64` becomes an ordinary one.
 
-use super::{Rewrite, Rewritten};
+use super::{Claim, Rewrite, Rewritten};
 use crate::certificate::Certificate;
 use crate::composite::Dual;
-use crate::operator::{Affine, Compensated, Csr, Operator};
+use crate::operator::{Affine, Compensated, Csr, Operator, Renumbering};
 use fenchel_linalg::vector::{axpy, scale};
 use std::sync::Arc;
 
@@ -28,7 +28,7 @@ impl Rewrite for Shear {
         d
     }
 
-    fn proof(&self, mut dual: Dual) -> Dual {
+    fn multipliers(&self, mut dual: Dual, _: Claim<'_>) -> Dual {
         dual.rows.truncate(self.rows);
         dual
     }
@@ -96,5 +96,7 @@ fn with_column(operator: &Operator, pivot: usize, u: &[f64]) -> Operator {
         before.chain([(pivot, entry)]).chain(after).for_each(|(j, value)| sparse.push(j, value));
         sparse.end_row();
     }
-    Operator { sparse, dense }
+    let places: Vec<Option<u32>> = (0..u.len()).map(|j| (j != pivot).then_some(j as u32)).collect();
+    let rest = Operator { implicit: operator.implicit.clone(), ..Csr::zero(operator.rows(), u.len()).into() };
+    Operator { sparse, dense, implicit: Renumbering::new(&places, u.len()).operator(&rest).implicit }
 }

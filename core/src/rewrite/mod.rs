@@ -3,32 +3,60 @@
 //! Nothing here is trusted: whatever is found on a rewritten model is judged again on the one as written.
 
 mod basis;
+mod lifting;
+mod normal;
+mod presolve;
 mod recentring;
 mod restriction;
 
+pub use lifting::{Form, FormSize};
 pub(crate) use restriction::Member;
 
-use crate::certificate::Candidate;
+use crate::certificate::{Candidate, Certificate};
 use crate::composite::{Composite, Dual};
+use crate::driver::{Findings, Start};
+
+/// What multipliers are meant to prove.
+#[derive(Clone, Copy)]
+enum Claim<'x> {
+    /// That this point of the rewritten model is optimal, with a gap of at most the `allowance`.
+    Optimal {
+        x: &'x [f64],
+        allowance: f64,
+    },
+    Infeasible,
+}
+
+impl Claim<'_> {
+    /// The factor of the objective in their Lagrangian.
+    fn objective(self) -> f64 {
+        match self {
+            Self::Optimal { .. } => 1.0,
+            Self::Infeasible => 0.0,
+        }
+    }
+}
 
 /// The way between a model and a rewritten one.
 trait Rewrite: Send + Sync {
     /// A direction of the rewritten model, as one of the model.
-    fn direction(&self, d: Vec<f64>) -> Vec<f64>;
+    fn direction(&self, d: Vec<f64>) -> Vec<f64> {
+        d
+    }
 
     /// A point of the rewritten model, as one of the model.
     fn point(&self, x: Vec<f64>) -> Vec<f64> {
         self.direction(x)
     }
 
-    /// A proof that the rewritten model is infeasible, as one for the model.
-    fn proof(&self, dual: Dual) -> Dual {
+    /// Multipliers of the rewritten model, as those of the model.
+    fn multipliers(&self, dual: Dual, _claim: Claim<'_>) -> Dual {
         dual
     }
 
-    /// Multipliers of the rewritten model, as those of the model.
-    fn multipliers(&self, dual: Dual) -> Dual {
-        self.proof(dual)
+    /// A start for the model as one for the rewritten model. There is none for a rewrite that has its own centre.
+    fn start(&self, _start: Start) -> Option<Start> {
+        None
     }
 }
 
@@ -36,20 +64,37 @@ trait Rewrite: Send + Sync {
 pub struct Rewritten<'a> {
     /// The rewritten model.
     pub problem: Composite<'a>,
+    /// What was done to it, in words.
+    pub notes: Vec<String>,
     /// The point and the multipliers that it was rewritten around, in its own terms.
     centre: (Vec<f64>, Dual),
-    steps: Vec<Box<dyn Rewrite>>,
+    steps: Vec<Box<dyn Rewrite + 'a>>,
 }
 
 impl<'a> Rewritten<'a> {
+    /// The model as it is.
+    pub fn new(problem: &Composite<'a>) -> Self {
+        Self { problem: problem.clone(), notes: Vec::new(), centre: Default::default(), steps: Vec::new() }
+    }
+
     /// The model as it is, to be rewritten around this point.
     pub fn around(problem: &Composite<'a>, point: &Candidate) -> Self {
-        Self { problem: problem.clone(), centre: (point.x.clone(), point.dual.clone()), steps: Vec::new() }
+        Self { centre: (point.x.clone(), point.dual.clone()), ..Self::new(problem) }
+    }
+
+    /// Whether it differs from the model.
+    pub fn is_changed(&self) -> bool {
+        !self.steps.is_empty()
     }
 
     /// The point and the multipliers that it was rewritten around, in its own terms.
     pub fn centre(&self) -> &(Vec<f64>, Dual) {
         &self.centre
+    }
+
+    /// A start for the model, as one for the rewritten model.
+    pub fn start(&self, start: Start) -> Option<Start> {
+        self.steps.iter().try_fold(start, |start, step| step.start(start))
     }
 
     /// A point of the rewritten model, as one of the model.
@@ -62,13 +107,28 @@ impl<'a> Rewritten<'a> {
         self.steps.iter().rev().fold(d.to_vec(), |d, step| step.direction(d))
     }
 
-    /// Multipliers of the rewritten model, as those of the model.
-    pub fn multipliers(&self, dual: Dual) -> Dual {
-        self.steps.iter().rev().fold(dual, |dual, step| step.multipliers(dual))
+    /// A point of the rewritten model with its multipliers, which was wanted to this `tolerance`, as those of the model.
+    pub fn solution(&self, point: Candidate, tolerance: f64) -> (Vec<f64>, Dual) {
+        let allowance = point.assessment.gap.max(tolerance) * point.assessment.scale;
+        self.steps.iter().rev().fold((point.x, point.dual), |(x, dual), step| {
+            let dual = step.multipliers(dual, Claim::Optimal { x: &x, allowance });
+            (step.point(x), dual)
+        })
     }
 
     /// A proof that the rewritten model is infeasible, as one for the model.
     pub fn proof(&self, dual: Dual) -> Dual {
-        self.steps.iter().rev().fold(dual, |dual, step| step.proof(dual))
+        self.steps.iter().rev().fold(dual, |dual, step| step.multipliers(dual, Claim::Infeasible))
+    }
+
+    /// Keeps of these findings on the rewritten model what the certificate confirms on the `original`.
+    pub fn restore(&self, original: &Composite<'_>, findings: &mut Findings, tolerance: f64) {
+        let certificate = Certificate::new(original, tolerance);
+        let best = findings.best.take().map(|best| self.solution(best, tolerance));
+        findings.best =
+            best.map(|(x, dual)| certificate.assess(&x, &dual)).filter(|best| best.assessment.value.is_finite());
+        let proof = findings.infeasibility.take();
+        findings.infeasibility = proof.and_then(|proof| certificate.prove_infeasible(&self.proof(proof)));
+        findings.ray = findings.ray.take().and_then(|ray| certificate.prove_ray(&self.direction(&ray)));
     }
 }

@@ -6,7 +6,7 @@
 
 use super::{Rewrite, Rewritten};
 use crate::certificate::reach;
-use crate::composite::{Evaluation, Origin};
+use crate::composite::Evaluation;
 use crate::operator::Affine;
 use fenchel_linalg::vector::axpy;
 use std::sync::Arc;
@@ -16,10 +16,6 @@ struct Recentring {
 }
 
 impl Rewrite for Recentring {
-    fn direction(&self, d: Vec<f64>) -> Vec<f64> {
-        d
-    }
-
     fn point(&self, mut x: Vec<f64>) -> Vec<f64> {
         axpy(&mut x, 1.0, &self.centre);
         x
@@ -48,7 +44,7 @@ impl Rewritten<'_> {
         }
         axpy(&mut problem.lower, -1.0, &centre);
         axpy(&mut problem.upper, -1.0, &centre);
-        problem.origin = Arc::new(Origin { sense: problem.origin.sense, ..Origin::default() });
+        problem.origin = Arc::new(problem.origin.among(Some));
         self.steps.push(Box::new(Recentring { centre }));
         if problem.has_black_box() {
             problem.constant += fenchel_linalg::vector::dot(&problem.linear, &columns);

@@ -1,8 +1,9 @@
 //! Keeps some of a model's conditions and costs, and only the columns that they read.
 
-use super::{Rewrite, Rewritten};
-use crate::composite::{Composite, Dual, MatrixInequality, Parts, Rows, Target, Term};
-use crate::operator::{Affine, Operator};
+use super::{Claim, Rewrite, Rewritten};
+use crate::composite::{Composite, Dual, Parts, Target, Term};
+use crate::operator::{Affine, Renumbering, places};
+use fenchel_linalg::vector::scale;
 use std::sync::Arc;
 
 /// The smallest part of a model that can be kept or left out.
@@ -66,14 +67,10 @@ impl Rewrite for Restriction {
         self.scatter(x, self.outside.0.clone())
     }
 
-    fn proof(&self, dual: Dual) -> Dual {
-        let mut zero = self.outside.1.clone();
-        zero.parts_mut().for_each(|part| part.fill(0.0));
-        self.expand(dual, zero)
-    }
-
-    fn multipliers(&self, dual: Dual) -> Dual {
-        self.expand(dual, self.outside.1.clone())
+    fn multipliers(&self, dual: Dual, claim: Claim<'_>) -> Dual {
+        let mut outside = self.outside.1.clone();
+        outside.parts_mut().for_each(|part| scale(part, claim.objective()));
+        self.expand(dual, outside)
     }
 }
 
@@ -96,7 +93,7 @@ impl<'a> Rewritten<'a> {
         let mut x = vec![0.0; original.variables()];
         original.clamp(&mut x);
         let (problem, step) = restrict(original, members, (x, Dual::zero(original)));
-        Self { problem, centre: step.inside(), steps: vec![Box::new(step)] }
+        Self { problem, notes: Vec::new(), centre: step.inside(), steps: vec![Box::new(step)] }
     }
 
     /// Keeps only the independent parts whose columns are `kept`.
@@ -118,8 +115,7 @@ impl<'a> Rewritten<'a> {
         let k = original.terms.len();
         members.extend((0..original.rows.count()).filter(|&i| holds(k, i)).map(Member::Row));
         members.extend((0..original.matrices.len()).filter(|i| holds(k + 1 + i, 0)).map(Member::Matrix));
-        let (mut problem, step) = restrict(original, members, std::mem::take(&mut self.centre));
-        problem.origin = Arc::clone(&original.origin);
+        let (problem, step) = restrict(original, members, std::mem::take(&mut self.centre));
         (self.problem, self.centre) = (problem, step.inside());
         self.steps.push(Box::new(step));
     }
@@ -144,44 +140,32 @@ fn restrict<'a>(
             Member::Lower(_) | Member::Upper(_) => {}
         }
     }
-    let operator = original.rows.operator.select_rows(&rows);
-    operator.mark_columns(&mut used);
+    let constraints = original.rows.select(&rows);
+    constraints.operator.mark_columns(&mut used);
     matrices.iter().for_each(|&k| original.matrices[k].argument.operator.mark_columns(&mut used));
     let drafts = draft_terms(original, &domains, &costs, &mut used);
 
-    // The new number of a column is the count of used columns before it.
-    let mut numbers = vec![0; used.len() + 1];
-    (0..used.len()).for_each(|j| numbers[j + 1] = numbers[j] + usize::from(used[j]));
-    let mut problem = Composite::free(numbers[original.variables()]);
-    problem.linear.resize(numbers[used.len()], 0.0);
+    let mut part = Composite {
+        linear: vec![0.0; used.len()],
+        origin: Arc::clone(&original.origin),
+        ..Composite::free(original.variables())
+    };
     for &member in &members {
         match member {
-            Member::Lower(j) if used[j] => problem.lower[numbers[j]] = original.lower[j],
-            Member::Upper(j) if used[j] => problem.upper[numbers[j]] = original.upper[j],
-            Member::Column(j) => problem.linear[numbers[j]] = original.linear[j],
-            _ => {}
+            Member::Lower(j) => part.lower[j] = original.lower[j],
+            Member::Upper(j) => part.upper[j] = original.upper[j],
+            Member::Column(j) => part.linear[j] = original.linear[j],
+            Member::Row(_) | Member::Matrix(_) | Member::Domain(..) | Member::Cost(..) => {}
         }
     }
-    let pick = |ends: &[f64]| rows.iter().map(|&i| ends[i]).collect();
-    let (lower, upper) = (pick(&original.rows.lower), pick(&original.rows.upper));
-    problem.rows = Rows { operator: Arc::new(renumber(operator, &numbers)), lower, upper };
-    let moved = |argument: Arc<Affine>| {
-        let Affine { operator, offset } = Arc::unwrap_or_clone(argument);
-        Arc::new(Affine { operator: renumber(operator, &numbers), offset })
-    };
-    for matrix in matrices.iter().map(|&k| original.matrices[k].clone()) {
-        problem.matrices.push(MatrixInequality { argument: moved(matrix.argument), ..matrix });
-    }
-    let mut terms = Vec::new();
-    for (source, term) in drafts {
-        let target = match term.target {
-            Target::Objective => Target::Objective,
-            Target::Sum(column) => Target::Sum(numbers[column]),
-            Target::Each(first) => Target::Each(numbers[first]),
-        };
-        problem.terms.push(Term { argument: moved(term.argument), target, ..term });
-        terms.push(source);
-    }
+    part.rows = constraints;
+    part.matrices = matrices.iter().map(|&k| original.matrices[k].clone()).collect();
+    let terms;
+    (terms, part.terms) = drafts.into_iter().unzip();
+    let (places, kept) = places(used.len(), |j| used[j]);
+    let mut problem = part
+        .renumbered(&mut Renumbering::new(&places, kept.len()), kept.partition_point(|&j| j < original.variables()));
+    Arc::make_mut(&mut problem.origin).start = None;
     let variables = (0..original.variables()).filter(|&j| used[j]).collect();
     (problem, Restriction { variables, rows, matrices, terms, outside })
 }
@@ -204,6 +188,7 @@ fn draft_terms<'a>(
             if blocks.is_empty() {
                 continue;
             }
+            let target = if let Target::Each(first) = target { Target::Each(first + blocks[0]) } else { target };
             let rows: Vec<usize> = blocks.iter().flat_map(|&block| term.span(block)).collect();
             let offset = rows.iter().map(|&i| term.argument.offset[i]).collect();
             let argument = Arc::new(Affine { operator: term.argument.operator.select_rows(&rows), offset });
@@ -215,13 +200,4 @@ fn draft_terms<'a>(
     }
     drafts.reverse();
     drafts
-}
-
-fn renumber(mut operator: Operator, numbers: &[usize]) -> Operator {
-    operator.sparse.columns = numbers[numbers.len() - 1];
-    operator.sparse.indices.iter_mut().for_each(|j| *j = numbers[*j as usize] as u32);
-    for block in &mut operator.dense {
-        block.columns = numbers[block.columns.start]..numbers[block.columns.end];
-    }
-    operator
 }

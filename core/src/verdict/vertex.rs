@@ -6,7 +6,8 @@
 
 use crate::certificate::Certificate;
 use crate::composite::{Composite, Dual};
-use crate::operator::Csr;
+use crate::operator::budget::within_memory;
+use crate::operator::{Csr, Operator};
 use fenchel_linalg::vector::{axpy, norm_inf, scale};
 
 /// An entry below this share of the largest is what rounding left of a zero.
@@ -79,9 +80,13 @@ pub(super) fn shrink(
     let is_plain = |i: &usize| rows.operator.sparse.row(*i).all(|(j, _)| j < n);
     let (plain, nested): (Vec<usize>, Vec<usize>) =
         (0..rows.count()).filter(|&i| proof.rows[i] != 0.0).partition(is_plain);
-    let mut vectors = Csr::zero(0, n + 1);
+    let mut vectors = Operator::from(Csr::zero(0, n + 1));
     let places: Vec<Option<u32>> = (0..problem.columns() as u32).map(Some).collect();
     rows.operator.gather(&plain.iter().map(|&i| (i, proof.rows[i])).collect::<Vec<_>>(), &places, &mut vectors);
+    if vectors.formed_size() > MOST_ENTRIES as f64 {
+        return None;
+    }
+    let mut vectors = within_memory(|| vectors.to_csr())?;
     let end = |&i: &usize| proof.rows[i] * if proof.rows[i] > 0.0 { rows.upper[i] } else { rows.lower[i] };
     let mut constants: Vec<f64> = plain.iter().map(end).collect();
     for (j, r) in certificate.gradient_of_proof(proof).into_iter().enumerate().filter(|entry| entry.1 != 0.0) {

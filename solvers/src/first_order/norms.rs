@@ -1,43 +1,17 @@
 //! Norms of an operator, of its rows and of its columns, for step sizes and diagonal scalings.
 
 use fenchel_core::composite::Term;
-use fenchel_core::operator::Operator;
-use fenchel_linalg::Threads;
-use fenchel_linalg::vector::{norm_inf, norm2, scale, sum_pairs, vectorised};
+use fenchel_core::operator::{Entries, Operator};
+use fenchel_linalg::vector::{norm_inf, norm2, scale, scattered};
 
 /// rowsᵢ ← rowsᵢ + Σⱼ aᵢⱼ² columnsⱼ.
 pub(super) fn add_row_squares(operator: &Operator, rows: &mut [f64], columns: &[f64]) {
-    operator.sparse.add_product(rows, columns, Threads::current(), |a| a * a);
-    for block in &operator.dense {
-        let rows = &mut rows[block.rows.clone()];
-        for (j, &weight) in columns[block.columns.clone()].iter().enumerate() {
-            let entries = block.column(j).iter().zip(&block.row_scale).map(|(a, scale)| a * scale);
-            vectorised(
-                #[inline(always)]
-                || rows.iter_mut().zip(entries).for_each(|(sum, a)| *sum += weight * a * a),
-            );
-        }
-    }
+    operator.add_product_of(Entries::Squares, rows, columns);
 }
 
 /// columnsⱼ ← columnsⱼ + Σᵢ aᵢⱼ² rowsᵢ.
 pub(super) fn add_column_squares(operator: &Operator, columns: &mut [f64], rows: &[f64]) {
-    operator.sparse.add_transposed_product(columns, rows, Threads::current(), |a| a * a);
-    for block in &operator.dense {
-        let weights: Vec<f64> = rows[block.rows.clone()].iter().zip(&block.row_scale).map(|(w, s)| w * s * s).collect();
-        for (j, sum) in columns[block.columns.clone()].iter_mut().enumerate() {
-            *sum += vectorised(
-                #[inline(always)]
-                || sum_pairs(block.column(j), &weights, |a, weight| weight * a * a),
-            );
-        }
-    }
-}
-
-/// The k-th of a fixed sequence of numbers in (−1, 1) that follows no pattern that data could share.
-pub(super) fn scattered(k: usize) -> f64 {
-    let bits = (k as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    (bits ^ (bits >> 29)).wrapping_mul(0xbf58_476d_1ce4_e5b9) as i64 as f64 / i64::MAX as f64
+    operator.add_transposed_product_of(Entries::Squares, columns, rows);
 }
 
 /// The largest eigenvalue of a positive semidefinite map, from below, by power iterations.
@@ -107,8 +81,11 @@ impl Norms<'_> {
         self.over_blocks(&squares)
     }
 
-    /// From ℓ₁ to ℓ∞ on each block.
+    /// From ℓ₁ to ℓ∞ on each block, or a bound on that if the entries are not at hand.
     pub fn entries(&self) -> f64 {
+        if !self.term.argument.operator.implicit.is_empty() {
+            return self.rows();
+        }
         let mut squares = vec![0.0f64; self.term.argument.rows()];
         self.term.argument.operator.for_each_entry(|i, j, a| squares[i] = squares[i].max((a * self.sizes[j]).powi(2)));
         self.over_blocks(&squares)

@@ -95,7 +95,10 @@ pub(super) fn is_smooth(term: &Term<'_>) -> bool {
         block.row_scale[own] == 0.0 || (0..block.columns.len()).all(|j| block.column(j)[own] == 0.0)
     };
     let is_constant = |i: usize| {
-        offset[i] != 0.0 && operator.sparse.span(i).is_empty() && operator.dense.iter().all(|block| is_absent(block, i))
+        offset[i] != 0.0
+            && operator.implicit.is_empty()
+            && operator.sparse.span(i).is_empty()
+            && operator.dense.iter().all(|block| is_absent(block, i))
     };
     let is_rounded = |block: usize| (block * term.width()..(block + 1) * term.width()).any(is_constant);
     term.properties().smooth || (term.abilities().dual_set == Some(DualSet::Ball) && (0..term.blocks()).all(is_rounded))

@@ -92,7 +92,7 @@ fn is_unconstrained(problem: &Composite<'_>, equations: bool) -> Result<(), Refu
 /// For each variable, an interval that the domains of the terms keep it in.
 fn domains(problem: &Composite<'_>) -> Vec<(f64, f64)> {
     let mut domains = vec![(f64::NEG_INFINITY, f64::INFINITY); problem.variables()];
-    for term in problem.terms.iter().filter(|term| term.argument.operator.dense.is_empty()) {
+    for term in problem.terms.iter().filter(|term| term.argument.operator.is_sparse()) {
         let (sparse, properties) = (&term.argument.operator.sparse, term.properties());
         let mut ends = [f64::NEG_INFINITY, f64::INFINITY];
         match term.abilities().interior {

@@ -16,7 +16,7 @@ pub(super) fn compose(map: &Csr, operator: &Operator, added: &Csr) -> Operator {
         triplets.extend(operator.sparse.row(k).map(|(j, value)| (i, j, factor * value)));
     }
     let dense = operator.dense.iter().filter_map(|block| compose_block(map, block)).collect();
-    Operator { sparse: Csr::from_triplets(map.rows(), added.columns, triplets), dense }
+    Operator::new(Csr::from_triplets(map.rows(), added.columns, triplets), dense)
 }
 
 fn compose_block(map: &Csr, block: &DenseBlock) -> Option<DenseBlock> {
@@ -54,7 +54,7 @@ pub(super) fn transpose(operator: &Operator) -> Operator {
         let (rows, columns) = (block.columns.clone(), block.rows.clone());
         DenseBlock { rows, columns, entries: Arc::new(entries), row_scale: vec![1.0; width] }
     };
-    Operator { sparse: operator.sparse.transpose(), dense: operator.dense.iter().map(turn).collect() }
+    Operator::new(operator.sparse.transpose(), operator.dense.iter().map(turn).collect())
 }
 
 /// x ← x + (A∘A)ᵀy. With y the diagonal of D, that adds the diagonal of AᵀDA, but for overlaps of the parts of A.

@@ -5,6 +5,7 @@ use crate::certificate::polish::absorbing_bound;
 use crate::certificate::state::Scatter;
 use crate::certificate::{ROUNDING, magnitudes};
 use crate::composite::Target;
+use crate::operator::Entries;
 use fenchel_linalg::vector::{axpy, dot, scale, sum_pairs};
 
 /// A bound this many times further away than the solution may be counts as absent.
@@ -83,7 +84,11 @@ impl Sheet<'_, '_> {
         let mut held = vec![0.0; self.problem.columns()];
         for ((operator, y), slacks) in self.problem.operators().zip(self.lagrangian.dual.parts()).zip(&self.slacks) {
             let work = |(y, slack): (&f64, &f64)| if *y == 0.0 { 0.0 } else { y.abs() * slack };
-            operator.add_transposed_pattern_product(&mut held, &y.iter().zip(slacks).map(work).collect::<Vec<_>>());
+            operator.add_transposed_product_of(
+                Entries::Pattern,
+                &mut held,
+                &y.iter().zip(slacks).map(work).collect::<Vec<_>>(),
+            );
         }
         let distance = |j: usize| match self.own[j] - self.problem.linear[j].abs() {
             force if force > ROUNDING * self.own[j] => self.lengths().columns[j].max(held[j] / force),

@@ -9,6 +9,7 @@ use crate::certificate::ROUNDING;
 use crate::certificate::semidefinite::indefiniteness;
 use crate::certificate::state::State;
 use crate::composite::{Composite, Target};
+use crate::operator::Compensated;
 use fenchel_linalg::vector::{dot, sum_pairs};
 
 /// The step grows by this factor while the value falls, at most so often.
@@ -20,19 +21,18 @@ const PENALTY: f64 = 2.0;
 impl Sheet<'_, '_> {
     /// The gain along u, if it is about `least` or more.
     pub(super) fn gain(&self, u: &[f64], least: f64) -> f64 {
-        self.followed_gain(u, least).max(self.estimated_gain(u))
-    }
-
-    fn slope(&self, u: &[f64]) -> f64 {
-        -dot(&self.lagrangian.residual[..u.len()], u)
+        // The residual has the rounding of long sums, which is no slope.
+        let (dual, image) = (&self.lagrangian.dual, Image::new(self.problem, &self.lagrangian.dual, u));
+        let of_rows: f64 = dual.parts().zip(&image.rows).map(|(y, moves)| dot(y, moves)).sum();
+        let rounding = ROUNDING * sum_pairs(&self.own[..u.len()], u, |own, u| own * u.abs());
+        let slope = -Compensated::dot(&self.problem.linear, u).plus(of_rows).value() - rounding;
+        if slope > 0.0 { self.followed_gain(u, least / slope).max(self.estimated_gain(u, slope, &image)) } else { 0.0 }
     }
 
     /// The slope, times the step at which some row has moved by its length or its slack, or a bound is met. A slope
     /// that is a share ρ of what the rows do along u is balanced after that share of the step.
-    fn estimated_gain(&self, u: &[f64]) -> f64 {
+    fn estimated_gain(&self, u: &[f64], slope: f64, image: &Image) -> f64 {
         let (problem, x) = (self.problem, &self.state.point.columns);
-        let slope = self.slope(u) - ROUNDING * sum_pairs(&self.own[..u.len()], u, |own, u| own * u.abs());
-        let Some(image) = (slope > 0.0).then(|| Image::new(problem, &self.lagrangian.dual, u)) else { return 0.0 };
         if !image.is_cancelled() {
             return 0.0;
         }
@@ -50,10 +50,10 @@ impl Sheet<'_, '_> {
         if slope > 0.0 { slope * step * (slope / image.left).min(1.0) } else { 0.0 }
     }
 
-    /// How far the value falls along u, with any violation charged for.
-    fn followed_gain(&self, u: &[f64], least: f64) -> f64 {
+    /// How far the value falls along u, with any violation charged for, from a `short` step on.
+    fn followed_gain(&self, u: &[f64], short: f64) -> f64 {
         let (problem, dual, x) = (self.problem, &self.lagrangian.dual, &self.state.point.columns[..u.len()]);
-        let mut step = GROWTH * least / self.slope(u);
+        let mut step = GROWTH * short;
         let mut prices = capacities(problem, &self.own, |_| true);
         for (prices, y) in prices.iter_mut().zip(dual.parts()) {
             let price =

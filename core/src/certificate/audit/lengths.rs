@@ -11,7 +11,7 @@ use crate::composite::{Composite, Parts};
 
 /// A point's terms count towards rounding up to this multiple of what the data suggest. Beyond it, a method that had
 /// run away would have an excuse for every error.
-const MOST_GROWTH: f64 = 1e10;
+pub(super) const MOST_GROWTH: f64 = 1e10;
 /// Rounding the point and the constant moves a row by this share of its terms.
 pub(super) const RESOLUTION: f64 = 2.0 * f64::EPSILON;
 

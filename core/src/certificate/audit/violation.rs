@@ -1,9 +1,10 @@
 //! The violation of each constraint and domain, measured against the length of its row.
 
-use super::lengths::RESOLUTION;
+use super::lengths::{MOST_GROWTH, RESOLUTION};
 use super::{Errors, Sheet};
-use crate::certificate::{ROUNDING, relative, semidefinite};
+use crate::certificate::{ROUNDING, reach, relative, semidefinite};
 use crate::composite::Target;
+use crate::operator::Entries;
 use fenchel_linalg::vector::norm_inf;
 
 /// A row's own terms are ordinarily within this multiple of its length, which is a median.
@@ -24,7 +25,7 @@ impl Sheet<'_, '_> {
             }
         }
         let excesses: Vec<f64> = (0..problem.rows.count()).map(|i| self.state.excess(problem, i)).collect();
-        if norm_inf(&excesses) > 0.0 {
+        if norm_inf(&excesses) > 0.0 && !self.is_rounding(&excesses) {
             let (lengths, rounding) = (&self.lengths().rows[terms], self.lengths().rounding(self, terms, None));
             let mut readers = None;
             for (i, &excess) in excesses.iter().enumerate().filter(|(_, excess)| **excess != 0.0) {
@@ -52,6 +53,15 @@ impl Sheet<'_, '_> {
         }
     }
 
+    /// Whether no row is off by more than its rounding, as far as that is known without the lengths.
+    fn is_rounding(&self, excesses: &[f64]) -> bool {
+        let constant = |i: usize| self.state.nearer_end(self.problem, i).abs();
+        let holds = |i: usize, terms: f64| excesses[i].abs() <= RESOLUTION * terms.min(MOST_GROWTH * constant(i));
+        let (problem, columns) = (self.problem, &self.state.point.columns);
+        (0..excesses.len()).all(|i| holds(i, f64::INFINITY))
+            && reach(&problem.rows.operator, columns).into_iter().enumerate().all(|(i, terms)| holds(i, terms))
+    }
+
     /// The strict and the lenient size of a row. Every slack may be far away while a conflict is near, so a row that
     /// `may_conflict` is also held to the user's unit. Leniently it has all the rounding that a proof must overcome.
     fn sizes(&self, length: f64, rounding: f64, may_conflict: bool) -> [f64; 2] {
@@ -76,7 +86,7 @@ impl Sheet<'_, '_> {
         let (problem, mut readers) = (self.problem, vec![0.0; self.problem.columns()]);
         for (k, operator) in problem.operators().enumerate() {
             if problem.terms.get(k).is_none_or(|term| term.target != Target::Objective || !term.properties().finite) {
-                operator.add_transposed_pattern_product(&mut readers, &vec![1.0; operator.rows()]);
+                operator.add_transposed_product_of(Entries::Pattern, &mut readers, &vec![1.0; operator.rows()]);
             }
         }
         readers

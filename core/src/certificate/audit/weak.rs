@@ -5,11 +5,11 @@
 //! That is Newton's direction for a smooth model, and no linear change of variables alters it.
 
 use crate::certificate::lagrangian::Lagrangian;
-use crate::certificate::least_change::{Best, LeastChange, dense_seconds, gram, places};
+use crate::certificate::least_change::{Best, LeastChange, dense_seconds, formed_within, gram};
 use crate::certificate::polish::{absorbing_bound, rooms};
 use crate::certificate::{Certificate, reach};
 use crate::composite::{Composite, Dual};
-use crate::operator::{Compensated, Csr};
+use crate::operator::{Compensated, Csr, Implicit, Operator, places};
 use fenchel_linalg::dense::{self, PivotGuard};
 use fenchel_linalg::vector::{dot, norm_inf, sum_pairs};
 use fenchel_linalg::{Threads, view_mut};
@@ -55,19 +55,19 @@ pub(super) fn direction(
     let search =
         |is_held: &[bool]| direction_without(is_held, problem, lagrangian, (own, rest), (tolerance, 0.5 * seconds));
     let first = search(&is_slack).filter(|u| Image::new(problem, &lagrangian.dual, u).is_cancelled());
-    first.or_else(|| search(&vec![false; is_slack.len()]))
+    // A few entries cannot cancel a dense column, so beside one the slack variables need only be tried by themselves.
+    let has_dense = problem.operators().any(|operator| !operator.is_sparse());
+    first.or_else(|| search(&is_slack.iter().map(|&is_slack| has_dense && !is_slack).collect::<Vec<_>>()))
 }
 
 /// Whether each variable has no more entries than a slack variable.
 fn slack_variables(problem: &Composite<'_>) -> Vec<bool> {
-    let mut entries = vec![0; problem.columns()];
+    let (mut entries, mut is_long) = (vec![0; problem.columns()], vec![false; problem.columns()]);
     for operator in problem.operators() {
         operator.sparse.indices.iter().for_each(|&j| entries[j as usize] += 1);
-        for block in &operator.dense {
-            entries[block.columns.clone()].iter_mut().for_each(|count| *count += block.rows.len());
-        }
+        operator.mark_columns_beyond_sparse(&mut is_long);
     }
-    (0..problem.variables()).map(|j| (1..=SLACK_ENTRIES).contains(&entries[j])).collect()
+    (0..problem.variables()).map(|j| !is_long[j] && (1..=SLACK_ENTRIES).contains(&entries[j])).collect()
 }
 
 /// u, among the variables that are not held still.
@@ -86,9 +86,16 @@ fn direction_without(
     // A column that has a row to itself depends on no others, if that row has any weight.
     let mut private: Vec<f64> = (0..n).map(|j| if is_absorbed(j) { r[j].abs() } else { 0.0 }).collect();
     for (operator, rooms) in problem.operators().zip(&rooms) {
-        let is_dense = |i: usize| operator.dense.iter().any(|block| block.rows.contains(&i));
-        for i in (0..rooms.len()).filter(|&i| operator.sparse.span(i).len() == 1 && !is_dense(i)) {
-            operator.sparse.row(i).filter(|entry| entry.0 < n).for_each(|(j, a)| private[j] += a.abs() * rooms[i]);
+        let mut is_shared = vec![false; rooms.len()];
+        for block in operator.dense.iter().filter(|block| is_held[block.columns.clone()].contains(&false)) {
+            is_shared[block.rows.clone()].fill(true);
+        }
+        operator.implicit.iter().flat_map(Implicit::filled_rows).for_each(|i| is_shared[i] = true);
+        for i in (0..rooms.len()).filter(|&i| !is_shared[i]) {
+            let mut moving = operator.sparse.row(i).filter(|&(j, _)| j >= n || !is_held[j]);
+            if let (Some((j, a)), None) = (moving.next().filter(|entry| entry.0 < n), moving.next()) {
+                private[j] += a.abs() * rooms[i];
+            }
         }
     }
     let least = weak(1).sqrt();
@@ -105,23 +112,23 @@ fn direction_without(
     let shares = |k: usize| rooms[k].iter().zip(&capacities[k]).map(|(room, capacity)| room / capacity);
     let mut weights: Vec<f64> = (0..rooms.len()).flat_map(shares).filter(|&share| share > 0.0).collect();
     let gather = |lightest: f64| {
-        let mut matrix = Csr::zero(0, open.len());
+        let mut matrix = Operator::from(Csr::zero(0, open.len()));
         for (k, operator) in problem.operators().enumerate() {
             let kept = shares(k).enumerate().filter(|&(_, share)| share > 0.0 && share >= lightest);
             operator.gather(&kept.map(|(i, _)| (i, rooms[k][i])).collect::<Vec<_>>(), &places, &mut matrix);
         }
         for (place, &j) in open.iter().enumerate().filter(|&(_, &j)| is_absorbed(j)) {
-            matrix.push(place, r[j].abs());
-            matrix.end_row();
+            matrix.sparse.push(place, r[j].abs());
+            matrix.sparse.end_row();
         }
         matrix
     };
     let (sampled, mut whole) = (weights.len().min(SAMPLE * open.len()), None);
-    let is_dense = open.len() <= FEW || problem.operators().any(|operator| !operator.dense.is_empty());
+    let is_dense = open.len() <= FEW || problem.operators().any(|operator| !operator.is_sparse());
     if is_dense && sampled >= open.len() && dense_seconds(sampled, open.len()) <= seconds {
         let lightest = *weights.select_nth_unstable_by(sampled - 1, |a, b| b.total_cmp(a)).1;
-        let sample = gather(lightest);
-        if is_independent(&sample, weak(open.len())) {
+        let sample = formed_within(gather(lightest), seconds);
+        if sample.implicit.is_empty() && is_independent(&sample, weak(open.len())) {
             return None;
         }
         whole = (sampled == weights.len()).then_some(sample);
@@ -138,8 +145,8 @@ fn direction_without(
 }
 
 /// Whether the least squared singular value is above `weak`, when the columns have length 1.
-fn is_independent(matrix: &Csr, weak: f64) -> bool {
-    let (n, mut gram) = (matrix.columns, gram(matrix));
+fn is_independent(matrix: &Operator, weak: f64) -> bool {
+    let (n, mut gram) = (matrix.columns(), gram(matrix));
     gram.iter_mut().step_by(n + 1).for_each(|entry| *entry *= 1.0 - weak);
     dense::cholesky(view_mut(&mut gram, n, n), PivotGuard::default(), Threads::current()).is_ok()
 }

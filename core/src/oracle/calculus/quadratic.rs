@@ -61,7 +61,7 @@ pub(super) fn gather(Group { terms, columns }: &Group<'_>, base: &mut Base) -> O
 
 /// Adds a multiple of entry i of the term's argument to a row of [A b], in which each variable has its place.
 fn add_row(row: &mut [f64], factor: f64, term: &Term<'_>, i: usize, places: &[usize]) {
-    let Operator { sparse, dense } = &term.argument.operator;
+    let Operator { sparse, dense, .. } = &term.argument.operator;
     sparse.row(i).for_each(|(j, entry)| row[places[j]] += factor * entry);
     for block in dense.iter().filter(|block| block.rows.contains(&i)) {
         let own = i - block.rows.start;

@@ -153,7 +153,8 @@ impl<'p> DualSplit<'p> {
     fn iterations(&self, tolerance: f64) -> f64 {
         let is_constrained = self.problem.rows.count() > 0 || !self.problem.matrices.is_empty();
         let mut operators = self.dualised().map(|k| &self.problem.terms[k].argument.operator);
-        let is_stiff = operators.any(|operator| operator.sparse.values.len() > 2 * operator.rows());
+        let is_stiff = operators
+            .any(|operator| !operator.implicit.is_empty() || operator.sparse.values.len() > 2 * operator.rows());
         (if is_constrained || is_stiff { 10.0 } else { 1.5 }) / tolerance.sqrt()
     }
 

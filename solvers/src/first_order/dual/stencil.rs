@@ -73,9 +73,7 @@ pub(super) fn takes(term: &Term<'_>) -> bool {
 /// Whether the operator begins with a run.
 pub(super) fn is_likely(operator: &Operator, width: usize) -> bool {
     let rows = width..SHORTEST * width;
-    operator.dense.is_empty()
-        && rows.end <= operator.rows()
-        && rows.into_iter().all(|i| follows(&operator.sparse, i, width))
+    operator.is_sparse() && rows.end <= operator.rows() && rows.into_iter().all(|i| follows(&operator.sparse, i, width))
 }
 
 /// Whether row i is the row one block earlier, moved on by one column.
@@ -93,7 +91,7 @@ pub(super) fn clamp(value: f64, low: f64, high: f64) -> f64 {
 impl<'p> Stencil<'p> {
     /// The part with its multipliers at its centre, if it consists of long runs.
     pub fn new(part: &Envelope<'p>) -> Option<Self> {
-        let (matrix, width) = (&part.operator.filter(|operator| operator.dense.is_empty())?.sparse, part.width());
+        let (matrix, width) = (&part.operator.filter(|operator| operator.is_sparse())?.sparse, part.width());
         let (rule, offset): (Box<dyn Fn(usize) -> Rule>, _) = match part.role {
             Role::Moreau(term) if takes(term) => {
                 let (hinge, weights) = (term.abilities().hinge(), &term.weights);

@@ -4,9 +4,9 @@
 //! exact, and becomes exact as the iterates converge. A few spare vectors show whether the rank has grown.
 
 use crate::first_order::cost;
-use crate::first_order::norms::scattered;
 use fenchel_linalg::dense::{Update, multiply};
 use fenchel_linalg::vector::scale;
+use fenchel_linalg::vector::scattered;
 use fenchel_linalg::{Threads, spectrum, view, view_mut};
 
 /// The fewest vectors kept beyond the rank.

@@ -39,7 +39,7 @@ impl<'p> Simple<'p> {
     /// The constraints with the `required` terms, and with as many of the `optional` ones as keep the part simple.
     pub fn new(problem: &'p Composite<'p>, required: &[usize], optional: &[usize]) -> Result<Self, Refusal> {
         let crowded = || Refusal("its constraints share variables, so the projection on them is not cheap".into());
-        if problem.rows.operator.stored() > problem.columns() {
+        if problem.rows.operator.stored() > problem.columns() || !problem.rows.operator.implicit.is_empty() {
             return Err(crowded());
         }
         let rows = problem.rows.operator.to_csr();
@@ -64,8 +64,7 @@ impl<'p> Simple<'p> {
     /// For each term, whether a row reads its output.
     pub fn constrained_terms(problem: &Composite<'_>) -> Vec<bool> {
         let mut is_read = vec![false; problem.columns()];
-        problem.rows.operator.sparse.indices.iter().for_each(|&j| is_read[j as usize] = true);
-        problem.rows.operator.dense.iter().for_each(|block| is_read[block.columns.clone()].fill(true));
+        problem.rows.operator.mark_columns(&mut is_read);
         problem.terms.iter().map(|term| is_read[term.outputs()].contains(&true)).collect()
     }
 

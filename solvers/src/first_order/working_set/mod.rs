@@ -80,6 +80,9 @@ impl<'p> WorkingSets<'p> {
         if problem.columns() > problem.variables() || problem.rows.count() > 0 || !problem.matrices.is_empty() {
             return None;
         }
+        if problem.has_implicit_parts() {
+            return None;
+        }
         let smooth: Vec<usize> =
             (0..problem.terms.len()).filter(|&k| !separable::is_hinged(&problem.terms[k])).collect();
         let terms = || smooth.iter().map(|&k| &problem.terms[k]);

@@ -35,7 +35,7 @@ impl QuadForm {
         let block = DenseBlock { rows: 0..5, columns: 0..5, entries, row_scale: vec![1.0; 5] };
         let path = (0..99).flat_map(|i| [(i, i, 1.0), (i + 1, i + 1, 1.0), (i, i + 1, -1.0), (i + 1, i, -1.0)]);
         let sparse = Csr::from_triplets(100, 100, path.collect());
-        [Operator { sparse: Csr::zero(5, 5), dense: vec![block] }, sparse.into()].map(Arc::new)
+        [Operator::new(Csr::zero(5, 5), vec![block]), sparse.into()].map(Arc::new)
     }
 
     /// No lock is held while factoring, since a thread that waits for its helpers may take up another block.

@@ -8,12 +8,13 @@ mod dependent;
 mod duplicates;
 mod restore;
 
+use super::{Claim, Rewritten};
 use crate::certificate::{Certificate, reach};
 use crate::composite::{Composite, Dual, Rows, Target, Term};
-use crate::driver::Start;
 use crate::function::Kind;
 use crate::operator::{Csr, DenseBlock, Operator};
 use crate::plan::shared_bytes;
+use crate::words::count;
 use fenchel_linalg::limits;
 use std::sync::Arc;
 
@@ -30,22 +31,19 @@ const FEWEST_DENSE_ROWS: usize = 2;
 /// The memory that presolve takes for each sparse entry of the rows, for a copy and for elimination.
 const BYTES_PER_ENTRY: f64 = 24.0;
 
-/// What presolve made of a model.
-pub enum Presolved<'a> {
-    /// There was nothing to remove.
-    Unchanged,
-    /// A smaller model.
-    Reduced(Box<Reduction<'a>>),
-    /// An accepted proof of infeasibility.
-    Infeasible(Dual),
+/// The way back from a smaller model.
+struct Reduction<'a> {
+    original: Composite<'a>,
+    /// The original number of each row that is left.
+    kept: Vec<usize>,
+    steps: Vec<Step>,
 }
 
-/// A smaller model, and the way back from it.
-pub struct Reduction<'a> {
-    /// The smaller model.
-    pub problem: Composite<'a>,
-    original: &'a Composite<'a>,
-    /// The original number of each row that is left.
+/// The bounds and the rows of a smaller model, with the rows that it kept and the steps that led to it.
+struct Outcome {
+    lower: Vec<f64>,
+    upper: Vec<f64>,
+    rows: Rows,
     kept: Vec<usize>,
     steps: Vec<Step>,
 }
@@ -79,15 +77,28 @@ struct Presolver<'a> {
     false_alarms: usize,
 }
 
-/// Presolves a model whose bounds are not crossed, as far as the time and the memory of the call allow.
-pub fn presolve<'a>(problem: &'a Composite<'a>, tolerance: f64) -> Presolved<'a> {
-    if !limits::affords(shared_bytes(problem) + BYTES_PER_ENTRY * problem.rows.operator.sparse.values.len() as f64) {
-        return Presolved::Unchanged;
-    }
-    let mut presolver = Presolver::new(problem, tolerance);
-    match presolver.run() {
-        Ok(()) => presolver.finish(),
-        Err(proof) => Presolved::Infeasible(*proof),
+impl Rewritten<'_> {
+    /// Presolves a model whose bounds are not crossed, as far as the time and the memory of the call allow.
+    ///
+    /// # Errors
+    ///
+    /// With an accepted proof that the rewritten model is infeasible.
+    pub fn presolve(&mut self, tolerance: f64) -> Result<(), Box<Dual>> {
+        let problem = &self.problem;
+        if !limits::affords(shared_bytes(problem) + BYTES_PER_ENTRY * problem.rows.operator.sparse.values.len() as f64)
+        {
+            return Ok(());
+        }
+        let mut presolver = Presolver::new(problem, tolerance);
+        presolver.run()?;
+        if let Some(Outcome { lower, upper, rows, kept, steps }) = presolver.finish() {
+            let (removed, original) = (problem.rows.count() - kept.len(), problem.clone());
+            self.notes
+                .extend((removed > 0).then(|| format!("presolve removed {}", count(removed, "scalar constraint"))));
+            (self.problem.lower, self.problem.upper, self.problem.rows) = (lower, upper, rows);
+            self.steps.push(Box::new(Reduction { original, kept, steps }));
+        }
+        Ok(())
     }
 }
 
@@ -105,16 +116,19 @@ fn select_rows(operator: &Operator, kept: &[usize]) -> Option<Operator> {
     };
     // The copy stays while the method runs, so it may take only half of the limit.
     limits::affords(2.0 * 8.0 * operator.dense.iter().map(copied).sum::<usize>() as f64).then_some(())?;
-    let Operator { sparse, dense } = operator.select_rows(kept);
-    let (thin, dense): (Vec<_>, Vec<_>) = dense.into_iter().partition(|block| block.rows.len() < FEWEST_DENSE_ROWS);
-    Some(Operator { sparse: if thin.is_empty() { sparse } else { Operator { sparse, dense: thin }.to_csr() }, dense })
+    let mut operator = operator.select_rows(kept);
+    let thin: Vec<_> = operator.dense.extract_if(.., |block| block.rows.len() < FEWEST_DENSE_ROWS).collect();
+    if !thin.is_empty() {
+        operator.sparse = Operator::new(operator.sparse, thin).to_csr();
+    }
+    Some(operator)
 }
 
 impl<'a> Presolver<'a> {
     fn new(problem: &'a Composite<'a>, tolerance: f64) -> Self {
         let (rows, matrix) = (&problem.rows, &problem.rows.operator.sparse);
-        let mut open: Vec<bool> = (0..rows.count()).map(|i| is_plain(problem, i)).collect();
-        rows.operator.dense.iter().for_each(|block| open[block.rows.clone()].fill(false));
+        let mut open = rows.operator.sparse_rows();
+        open.iter_mut().enumerate().for_each(|(i, open)| *open &= is_plain(problem, i));
         Self {
             original: problem,
             certificate: Certificate::new(problem, tolerance),
@@ -198,7 +212,7 @@ impl<'a> Presolver<'a> {
             self.false_alarms += 1;
             let mut dual = Dual::zero(self.original);
             multipliers.iter().for_each(|&(row, y)| dual.rows[row] = y);
-            restore::undo(&self.steps, self.original, &mut dual, None);
+            restore::undo(&self.steps, self.original, &mut dual, Claim::Infeasible);
             if let Some(proof) = self.certificate.prove_infeasible(&dual) {
                 return Err(Box::new(proof));
             }
@@ -206,45 +220,18 @@ impl<'a> Presolver<'a> {
         Ok(())
     }
 
-    fn finish(self) -> Presolved<'a> {
+    fn finish(self) -> Option<Outcome> {
         let (original, rows) = (self.original, &self.original.rows);
         let kept: Vec<usize> = (0..rows.count()).filter(|&i| !self.removed[i]).collect();
         let same_ends = (&self.lower, &self.upper) == (&original.lower, &original.upper)
             && (&self.low, &self.high) == (&rows.lower, &rows.upper);
         let operator = match kept.len() == rows.count() {
-            true if same_ends => return Presolved::Unchanged,
+            true if same_ends => return None,
             true => Arc::clone(&rows.operator),
-            false => match select_rows(&rows.operator, &kept) {
-                Some(operator) => Arc::new(operator),
-                None => return Presolved::Unchanged,
-            },
+            false => Arc::new(select_rows(&rows.operator, &kept)?),
         };
         let pick = |ends: &[f64]| kept.iter().map(|&i| ends[i]).collect();
-        let problem = Composite {
-            lower: self.lower,
-            upper: self.upper,
-            linear: original.linear.clone(),
-            constant: original.constant,
-            terms: original.terms.clone(),
-            rows: Rows { operator, lower: pick(&self.low), upper: pick(&self.high) },
-            matrices: original.matrices.clone(),
-            origin: Arc::clone(&original.origin),
-        };
-        Presolved::Reduced(Box::new(Reduction { problem, original, kept, steps: self.steps }))
-    }
-}
-
-impl Reduction<'_> {
-    /// The number of rows removed.
-    pub fn removed_rows(&self) -> usize {
-        self.original.rows.count() - self.kept.len()
-    }
-
-    /// A start for the original model as one for the smaller.
-    pub fn reduce(&self, mut start: Start) -> Start {
-        if let Some(dual) = &mut start.dual {
-            dual.rows = self.kept.iter().map(|&i| dual.rows[i]).collect();
-        }
-        start
+        let rows = Rows { operator, lower: pick(&self.low), upper: pick(&self.high) };
+        Some(Outcome { lower: self.lower, upper: self.upper, rows, kept, steps: self.steps })
     }
 }

@@ -5,8 +5,9 @@
 
 use super::{Presolver, Step, is_plain};
 use crate::composite::Dual;
-use crate::operator::{Csr, Operator};
+use crate::operator::{Csr, Implicit, Operator};
 use fenchel_linalg::limits;
+use fenchel_linalg::vector::scattered;
 use std::cell::OnceCell;
 
 /// Coefficients that differ by this share are the same but for rounding.
@@ -14,15 +15,9 @@ const ROUNDING: f64 = 1e-14;
 /// The fingerprints of multiples agree to this share, even after their sums have lost some digits by cancellation.
 const SAME_FINGERPRINT: f64 = 1e-9;
 
-/// A number in [1, 2) that looks random, for each k.
-fn tag(k: usize) -> f64 {
-    let mixed = (k as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-    f64::from_bits(1023 << 52 | (mixed ^ mixed >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 12)
-}
-
 fn fingerprints(operator: &Operator) -> Vec<f64> {
     let [above, below] = [0, 1].map(|which| {
-        let tags: Vec<f64> = (0..operator.columns()).map(|j| tag(2 * j + which)).collect();
+        let tags: Vec<f64> = (0..operator.columns()).map(|j| 2.0 + scattered(2 * j + which)).collect();
         let mut sums = vec![0.0; operator.rows()];
         operator.add_product(&mut sums, &tags);
         sums
@@ -40,7 +35,7 @@ struct Reader<'a> {
 impl Reader<'_> {
     /// The entries of row i that are not zero, in the order of their columns.
     fn row(&self, i: usize) -> Vec<(usize, f64)> {
-        let Operator { sparse, dense } = self.operator;
+        let Operator { sparse, dense, .. } = self.operator;
         let blocks = self.blocks.get_or_init(|| {
             let covered = dense.iter().enumerate().flat_map(|(k, block)| block.rows.clone().map(move |i| (i, k, 1.0)));
             Csr::from_triplets(sparse.rows(), dense.len(), covered.collect())
@@ -70,8 +65,9 @@ impl Presolver<'_> {
     /// Returns whether any were merged.
     pub(super) fn merge_duplicates(&mut self) -> Result<bool, Box<Dual>> {
         let (original, before) = (self.original, self.steps.len());
-        let mut rows: Vec<usize> =
-            (0..self.open.len()).filter(|&i| !self.removed[i] && is_plain(original, i)).collect();
+        let mut is_skipped = self.removed.clone();
+        original.rows.operator.implicit.iter().flat_map(Implicit::filled_rows).for_each(|i| is_skipped[i] = true);
+        let mut rows: Vec<usize> = (0..self.open.len()).filter(|&i| !is_skipped[i] && is_plain(original, i)).collect();
         if rows.len() < 2 {
             return Ok(false);
         }

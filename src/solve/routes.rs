@@ -1,0 +1,166 @@
+//! Estimates and runs each method on the form of the model that suits it, within the limits on time and memory.
+
+use fenchel_core::composite::{Composite, Dual};
+use fenchel_core::driver::{Driver, Status, Workspace};
+use fenchel_core::plan::{self, Estimate, Ranking, Refusal, Route};
+use fenchel_core::rewrite::{Form, Rewritten};
+use fenchel_core::{Error, Method, Options};
+use fenchel_linalg::limits;
+use fenchel_solvers::{Reads, Role, SOLVERS, Solver, solver};
+use std::cell::OnceCell;
+
+/// The time and the memory that it takes to form one entry.
+const FORMING_SECONDS: f64 = 3e-8;
+const FORMING_BYTES: f64 = 24.0;
+/// Up to this many entries are formed even for a method that can do without them, if that makes it faster.
+const FEW_ENTRIES: f64 = 1e6;
+/// Past those and this many for each column the rows are long, and a factorisation takes at least this time an entry.
+const ENTRIES_PER_COLUMN: f64 = 8.0;
+const FACTORING_SECONDS: f64 = 1e-6;
+
+/// A model, and its forms without implicit parts, each made when a method first needs it.
+pub(super) struct Routes<'p, 'a> {
+    problem: &'p Composite<'a>,
+    lifted: OnceCell<Option<Rewritten<'a>>>,
+    formed: OnceCell<Option<Rewritten<'a>>>,
+}
+
+impl<'p, 'a> Routes<'p, 'a> {
+    pub fn new(problem: &'p Composite<'a>) -> Self {
+        Self { problem, lifted: OnceCell::new(), formed: OnceCell::new() }
+    }
+
+    /// The routes that the options allow, fastest first.
+    pub fn rank(&self, options: &Options, workspace: &mut Workspace) -> Ranking {
+        let (problem, named) = (self.problem, solver(options.chosen_method()));
+        let is_allowed = |solver: &&Solver| {
+            named.map_or(matches!(solver.role, Role::Candidate | Role::Anchor), |named| named.method == solver.method)
+        };
+        let sizes = problem.has_implicit_parts().then(|| [Form::Lifted, Form::Formed].map(|form| form.size(problem)));
+        let (few, mut routes) = (FEW_ENTRIES + ENTRIES_PER_COLUMN * problem.columns() as f64, Vec::new());
+        for solver in SOLVERS.iter().filter(is_allowed) {
+            let mut add = |form: Form, entries: f64| {
+                let floor = FORMING_SECONDS * entries
+                    + FACTORING_SECONDS * (entries - few).max(0.0)
+                    + if named.is_some() { 0.0 } else { (solver.floor)(problem) };
+                routes.push(Route { method: solver.method, form, is_reliable: solver.role == Role::Anchor, floor });
+            };
+            let Some([lifted, formed]) = sizes.filter(|_| solver.reads != Reads::Products) else {
+                add(Form::Implicit, 0.0);
+                continue;
+            };
+            let (form, entries) = match solver.reads {
+                Reads::Entries if lifted.variables > 0 => (Form::Lifted, lifted.entries),
+                Reads::Entries => (Form::Formed, formed.entries),
+                Reads::Products | Reads::Either => (Form::Implicit, 0.0),
+            };
+            add(form, entries);
+            // A method that was named may take no equations, and then has only the formed model.
+            if form != Form::Formed && (formed.entries <= FEW_ENTRIES || named.is_some()) {
+                add(Form::Formed, formed.entries);
+            }
+        }
+        Ranking::new(routes, options, &mut |route| self.estimate(route, options, workspace))
+    }
+
+    /// The model in this form, unless that is the model itself.
+    fn rewritten(&self, form: Form) -> Result<Option<&Rewritten<'a>>, Refusal> {
+        let cell = match form {
+            Form::Implicit => return Ok(None),
+            Form::Lifted => &self.lifted,
+            Form::Formed => &self.formed,
+        };
+        if cell.get().is_none() {
+            plan::require_memory(FORMING_BYTES * form.size(self.problem).entries)?;
+        }
+        let rewritten = cell.get_or_init(|| form.of(self.problem)).as_ref();
+        rewritten
+            .map(Some)
+            .ok_or_else(|| Refusal("the system has too little memory for the entries of its operators".into()))
+    }
+
+    /// What a route would cost. Once the time is up it costs nothing, since [`Routes::solve`] then only reports the limit.
+    pub fn estimate(&self, route: Route, options: &Options, workspace: &mut Workspace) -> Result<Estimate, Refusal> {
+        let of_solver = || {
+            let (solver, rewritten) = (entry(route.method)?, self.rewritten(route.form)?);
+            let problem = rewritten.map_or(self.problem, |rewritten| &rewritten.problem);
+            let added = problem.stored().saturating_sub(self.problem.stored()) as f64;
+            let shared = plan::shared_bytes(problem) + 0.5 * FORMING_BYTES * added;
+            plan::require_memory(shared)?;
+            (solver.estimate)(route.method, problem, options, workspace)
+                .map(|own| Estimate { bytes: own.bytes + shared, ..own })
+        };
+        let found = if limits::is_late() { None } else { limits::abandoning(of_solver) };
+        let late = || Ok(Estimate { seconds: 0.0, bytes: 0.0, approach: "no steps, since the time is up".into() });
+        found.filter(|_| !limits::is_late()).unwrap_or_else(late)
+    }
+
+    /// Runs a route that [`Routes::estimate`] accepted, and offers what it finds to the `driver`.
+    pub fn solve(&self, route: Route, driver: &mut Driver<'_>) -> Result<(), Error> {
+        let form = if limits::is_late() { Form::Implicit } else { route.form };
+        let Some(rewritten) = self.rewritten(form).map_err(|Refusal(reason)| Error::unsupported(reason))? else {
+            return solve(route.method, self.problem, driver);
+        };
+        let outer = driver.lens;
+        let lens = |x: &[f64], value: f64| super::search::through(rewritten, outer, x, value);
+        let mut inner = driver.hand_over(&rewritten.problem);
+        inner.start = driver.start.clone().and_then(|start| rewritten.start(start)).or(inner.start.take());
+        inner.lens = Some(&lens);
+        let outcome = solve(route.method, &rewritten.problem, &mut inner);
+        let (best, proof, ray) =
+            (inner.findings.best.take(), inner.findings.infeasibility.take(), inner.findings.ray.take());
+        inner
+            .findings
+            .details
+            .newton
+            .path
+            .iter_mut()
+            .for_each(|central| central.point.truncate(self.problem.variables()));
+        driver.take_back(inner);
+        if let Some((x, dual)) = best.map(|best| rewritten.solution(best, driver.tolerance())) {
+            driver.offer(&x, &dual);
+        }
+        if let Some(proof) = proof {
+            driver.offer_infeasibility(&rewritten.proof(proof));
+        }
+        if let Some(ray) = ray {
+            driver.offer_ray(&rewritten.direction(&ray));
+        }
+        outcome
+    }
+}
+
+fn entry(method: Method) -> Result<&'static Solver, Refusal> {
+    solver(method).ok_or_else(|| Refusal(format!("`{method}` is a choice among methods")))
+}
+
+fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
+    let (needs_a_point, solver) =
+        (driver.options().is_best_effort(), entry(method).map_err(|Refusal(reason)| Error::unsupported(reason))?);
+    let mut of_solver = || (solver.solve)(method, problem, driver);
+    let outcome = match () {
+        () if limits::is_late() => None,
+        // A method that is abandoned cannot offer the point that it has reached.
+        () if needs_a_point => Some(of_solver()),
+        () => limits::abandoning(of_solver),
+    };
+    if !limits::is_late() {
+        return outcome.unwrap_or(Ok(()));
+    }
+    driver.findings.limit = Some(Status::TimeLimit);
+    if needs_a_point && driver.findings.best.is_none() {
+        offer_start(problem, driver);
+    }
+    // An analysis that was cut short refuses the model, which says nothing about it.
+    outcome.filter(|outcome| !matches!(outcome, Err(Error::Unsupported { .. }))).unwrap_or(Ok(()))
+}
+
+/// Offers the point where a method would have begun, unless it would take a call of a black box.
+fn offer_start(problem: &Composite<'_>, driver: &mut Driver<'_>) {
+    if !problem.terms.iter().any(|term| term.is_opaque()) {
+        let given = driver.start.as_ref().map(|start| start.x.clone()).filter(|x| x.len() == problem.variables());
+        let mut x = given.unwrap_or_else(|| vec![0.0; problem.variables()]);
+        problem.clamp(&mut x);
+        driver.offer(&x, &Dual::zero(problem));
+    }
+}

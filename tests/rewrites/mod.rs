@@ -1,0 +1,4 @@
+//! The normal form and structured operators: what a model means does not depend on how it is written.
+
+mod operators;
+mod spellings;
