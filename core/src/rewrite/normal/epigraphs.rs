@@ -14,6 +14,9 @@ use crate::operator::{Affine, Csr, Operator};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+/// An entry of a function's argument: the linear part of a piece, if it has one, plus a constant.
+type Entry = (Option<Piece>, f64);
+
 /// The largest of the pieces under one entry, and of its bound.
 enum Largest {
     Only(Piece),
@@ -43,8 +46,8 @@ impl Largest {
         }
     }
 
-    /// It as a constant plus a function, if there is one, of some rows. A row without a piece is a constant.
-    fn parts(&self) -> (f64, Option<Kind>, Vec<(Option<Piece>, f64)>) {
+    /// It as a constant plus a function, if there is one, of some rows.
+    fn parts(&self) -> (f64, Option<Kind>, Vec<Entry>) {
         let less = |piece: &Piece, level: f64| (Some(*piece), piece.constant - level);
         match self {
             Self::Only(piece) => (piece.constant, None, vec![less(piece, piece.constant)]),
