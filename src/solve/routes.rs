@@ -12,10 +12,10 @@ use std::cell::OnceCell;
 /// The time and the memory that it takes to form one entry.
 const FORMING_SECONDS: f64 = 3e-8;
 const FORMING_BYTES: f64 = 24.0;
-/// Up to this many entries are formed even for a method that can do without them, if that makes it faster.
+/// Entries are few up to this number, and this many more for each column.
 const FEW_ENTRIES: f64 = 1e6;
-/// Past those and this many for each column the rows are long, and a factorisation takes at least this time an entry.
 const ENTRIES_PER_COLUMN: f64 = 8.0;
+/// Any more make the rows long, and each then adds at least this time to a factorisation.
 const FACTORING_SECONDS: f64 = 1e-6;
 
 /// A model, and its forms without implicit parts, each made when a method first needs it.
@@ -55,8 +55,8 @@ impl<'p, 'a> Routes<'p, 'a> {
                 Reads::Products | Reads::Either => (Form::Implicit, 0.0),
             };
             add(form, entries);
-            // A method that was named may take no equations, and then has only the formed model.
-            if form != Form::Formed && (formed.entries <= FEW_ENTRIES || named.is_some()) {
+            // The entries may be faster all the same, and the floor keeps them from being formed where they are many.
+            if form != Form::Formed {
                 add(Form::Formed, formed.entries);
             }
         }

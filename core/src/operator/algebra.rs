@@ -38,6 +38,17 @@ impl Operator {
         Self { sparse: Csr { columns, ..sparse }, dense, implicit }
     }
 
+    /// The operator of this `height` with a column-major matrix at these increasing rows and columns of variables.
+    pub(super) fn of_entries(height: usize, rows: &[usize], columns: &[usize], mut entries: &[f64]) -> Self {
+        let mut pieces = Pieces::default();
+        for run in columns.chunk_by(|a, b| a + 1 == *b) {
+            let own;
+            (own, entries) = entries.split_at(rows.len() * run.len());
+            pieces.place(rows, run[0]..run[0] + run.len(), own.to_vec(), true);
+        }
+        pieces.added_to(Csr::zero(height, 0).into())
+    }
+
     /// An upper bound on the coefficients that [`Operator::combined`] would make.
     pub(crate) fn combined_size(&self, map: &Csr) -> usize {
         let sparse: usize = map.indices.iter().map(|&i| self.sparse.span(i as usize).len()).sum();

@@ -3,7 +3,7 @@
 //! An implicit part is S·M·B. The *stage* M·B is a structured map of any operator, and is shared by everything that was
 //! built from it. The sparse S selects, scales and adds its rows.
 
-use super::budget::{COEFFICIENT, granted};
+use super::budget::{COEFFICIENT, TRIPLET, granted};
 use super::{Compensated, Csr, Entries, Operator};
 use fenchel_linalg::dense::{Update, multiply};
 use fenchel_linalg::vector::axpy;
@@ -239,10 +239,44 @@ impl Implicit {
     /// It alone, as an operator of this size with its entries formed.
     pub(crate) fn formed(&self, rows: usize, columns: usize) -> Operator {
         let mut formed = Operator::from(Csr::zero(self.first, columns));
-        formed.append(&self.stage.formed(&self.outer, &self.stage.inner.formed()));
+        formed.append(
+            &self.formed_by_products().unwrap_or_else(|| self.stage.formed(&self.outer, &self.stage.inner.formed())),
+        );
         formed.sparse.pad(rows);
         formed.sparse.columns = columns;
         formed
+    }
+
+    /// Its rows, from a product for each row or each column, if those are so few that this beats multiplying the factors.
+    fn formed_by_products(&self) -> Option<Operator> {
+        let (inner, height) = (&self.stage.inner, self.outer.rows());
+        let mut is_read = vec![false; inner.extent()];
+        inner.mark_columns(&mut is_read);
+        let columns: Vec<usize> = (0..is_read.len()).filter(|&j| is_read[j]).collect();
+        let rows: Vec<usize> = self.filled_rows().map(|i| i - self.first).collect();
+        let paths = self.stage.row_lengths();
+        let multiplying = self.outer.indices.iter().map(|&k| paths[k as usize]).sum::<f64>() + inner.formed_size();
+        let products = rows.len().min(columns.len()) as f64 * (self.work() + is_read.len()) as f64;
+        if products >= multiplying || !granted(TRIPLET * (rows.len() * columns.len()) as f64) {
+            return None;
+        }
+        let own =
+            Operator { implicit: vec![Self { first: 0, ..self.clone() }], ..Csr::zero(height, is_read.len()).into() };
+        let unit = |k: usize, length: usize| -> Vec<f64> { (0..length).map(|i| f64::from(i == k)).collect() };
+        let mut entries = vec![0.0; rows.len() * columns.len()];
+        if rows.len() < columns.len() {
+            for (place, &i) in rows.iter().enumerate() {
+                let mut row = vec![0.0; is_read.len()];
+                own.add_transposed_product(&mut row, &unit(i, height));
+                entries[place..].iter_mut().step_by(rows.len()).zip(&columns).for_each(|(entry, &j)| *entry = row[j]);
+            }
+        } else {
+            for (entries, &j) in entries.chunks_exact_mut(rows.len()).zip(&columns) {
+                let column = own.product_of(Entries::Plain, &unit(j, is_read.len()));
+                entries.iter_mut().zip(&rows).for_each(|(entry, &i)| *entry = column[i]);
+            }
+        }
+        Some(Operator::of_entries(height, &rows, &columns, &entries))
     }
 
     /// An upper bound on the number of its entries.
@@ -305,6 +339,17 @@ impl Operator {
             part.outer.add_product(&mut lengths[part.rows()], &part.stage.row_lengths(), Threads::ONE, |_| 1.0);
         }
         lengths
+    }
+
+    /// One more than the last column that it reads.
+    fn extent(&self) -> usize {
+        let sparse = self.sparse.indices.iter().map(|&j| j as usize + 1);
+        let others = self
+            .dense
+            .iter()
+            .map(|block| block.columns.end)
+            .chain(self.implicit.iter().map(|part| part.stage.inner.extent()));
+        sparse.chain(others).max().unwrap_or(0)
     }
 
     /// An upper bound on the number of columns that it reads.

@@ -80,3 +80,13 @@ fn rows_that_are_taken_one_by_one_share_one_stage() {
     (0..50).for_each(|i| all.append(&sums.combined(&Csr::selection([i], 50))));
     assert_eq!(all, sums);
 }
+
+#[test]
+fn a_few_rows_or_columns_of_nested_sums_are_formed_without_their_triangles() {
+    let n = 20_000;
+    let twice = |inner: Csr| Operator::staged(Map::RunningSum(n), Operator::staged(Map::RunningSum(n), inner.into()));
+    let last_row = twice(Csr::selection(0..n, n)).select_rows(&[n - 1]).to_csr();
+    assert!(last_row.row(0).eq((0..n).map(|j| (j, (n - j) as f64))));
+    let ramps = twice(Csr::selection(std::iter::repeat_n(2, n), 3)).to_csr();
+    assert!(ramps.entries().eq((0..n).map(|i| (i, 2, ((i + 1) * (i + 2) / 2) as f64))));
+}

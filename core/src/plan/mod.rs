@@ -143,7 +143,9 @@ impl Ranking {
         let route = self.standings.remove(0).0;
         let hopeless = (HOPELESS_RATIO * *self.first_seconds.get_or_insert(seconds)).max(HOPELESS_SECONDS);
         let is_hopeful = |(other, standing): &(Route, Standing)| other.is_reliable || standing.seconds() <= hopeless;
-        self.standings.retain(|entry| entry.0.method != route.method && is_hopeful(entry));
+        // Another method is a better fallback than the same one on another form.
+        let has_other = self.standings.iter().any(|entry| entry.0.method != route.method);
+        self.standings.retain(|entry| is_hopeful(entry) && !(has_other && entry.0.method == route.method));
         let rival_seconds = self.standings.first().map(|next| next.1.seconds()).filter(|seconds| seconds.is_finite());
         Some(Choice { route, seconds, rival_seconds })
     }
