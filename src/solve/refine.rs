@@ -4,7 +4,7 @@
 //! that nearly cancel. The methods choose their units anew from that model, however huge or tiny its solution is.
 
 use super::search::{Search, Setting, through};
-use fenchel_core::certificate::{Audit, Candidate, Certificate, Stage};
+use fenchel_core::certificate::{Audit, Candidate, Certificate, Sizes, Stage};
 use fenchel_core::composite::{Composite, Dual};
 use fenchel_core::driver::{Start, Status, Workspace};
 use fenchel_core::options::first_order::StepRule;
@@ -78,6 +78,7 @@ pub(super) fn settle(
     let (mut search, setting) = (Search::default(), Setting { options, started, is_last_resort: false, lens: None });
     search.run(problem, setting, workspace, warm.clone())?;
     let (certificate, seconds) = (Certificate::new(problem, options.chosen_tolerance()), search.seconds);
+    let sizes = workspace.take::<Sizes>().and_then(|sizes| certificate.recall(sizes));
     let (current, acceptable, first_size) = (None, None, None);
     let mut refinement = Refinement { problem, setting, certificate, search, seconds, current, acceptable, first_size };
     refinement.refine()?;
@@ -87,6 +88,7 @@ pub(super) fn settle(
         refinement.search.run(problem, Setting { is_last_resort: true, ..setting }, workspace, start)?;
         refinement.refine()?;
     }
+    sizes.or_else(|| refinement.certificate.sizes()).into_iter().for_each(|sizes| workspace.keep(sizes));
     Ok(refinement.finish())
 }
 

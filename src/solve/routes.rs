@@ -50,6 +50,10 @@ impl<'p, 'a> Routes<'p, 'a> {
                 continue;
             };
             let (form, entries) = match solver.reads {
+                // More variables and equations would change the first point of a path that the user asked to follow.
+                Reads::Entries if solver.role == Role::Literal && formed.entries <= few => {
+                    (Form::Formed, formed.entries)
+                }
                 Reads::Entries if lifted.variables > 0 => (Form::Lifted, lifted.entries),
                 Reads::Entries => (Form::Formed, formed.entries),
                 Reads::Products | Reads::Either => (Form::Implicit, 0.0),

@@ -21,6 +21,7 @@ mod semidefinite;
 mod state;
 
 pub use audit::{Audit, Stage};
+pub use scale::Sizes;
 
 use crate::composite::{Composite, Dual};
 use scale::Scale;

@@ -4,12 +4,17 @@
 //! sense (Curtis and Reid's scaling). Unlike a scaling by norms, this one is unique, so it follows any rescaling of
 //! a variable or a constraint.
 
+use super::Certificate;
 use crate::composite::Composite;
 use crate::operator::{Csr, DenseBlock, Entries, Operator};
 use std::borrow::Cow;
 
 /// Sweeps over the rows and columns. The result is used only for its order of magnitude.
 const SWEEPS: usize = 12;
+/// They end once no size moves by more than this power of 2, since the rest would move none by more than a factor of 4.
+const SETTLED: f64 = 0.2;
+/// Sizes are kept for a model of up to this many entries. Beyond that the solve outweighs them.
+const KEPT_ENTRIES: usize = 100_000;
 /// A point may raise the natural sizes by this factor at most, or one variable that ran away would excuse every error.
 const MOST_GROWTH: f64 = 1e10;
 
@@ -18,6 +23,34 @@ pub(super) struct Scale {
     pub relative: Vec<f64>,
     /// The multiple of `relative` at which the columns balance the largest offset; 0 if there is no offset.
     from_data: f64,
+}
+
+/// The relative sizes of an earlier solve, with all that they follow from. A new constant leaves them as they are.
+pub struct Sizes {
+    operators: Vec<Operator>,
+    linear: Vec<f64>,
+    relative: Vec<f64>,
+}
+
+impl Certificate<'_> {
+    /// Takes the sizes of an earlier solve, and gives them back, if they are those of this model.
+    pub fn recall(&self, sizes: Box<Sizes>) -> Option<Box<Sizes>> {
+        let applies = sizes.linear == self.problem.linear && sizes.operators.iter().eq(self.problem.operators());
+        applies.then(|| {
+            self.scale.get_or_init(|| Scale::with_relative(self.problem, sizes.relative.clone()));
+            sizes
+        })
+    }
+
+    /// The sizes for a later solve, if it has needed them and the model is small enough to copy.
+    pub fn sizes(&self) -> Option<Box<Sizes>> {
+        let relative = self.scale.get().filter(|_| self.problem.stored() <= KEPT_ENTRIES)?.relative.clone();
+        Some(Box::new(Sizes {
+            operators: self.problem.operators().cloned().collect(),
+            linear: self.problem.linear.clone(),
+            relative,
+        }))
+    }
 }
 
 /// About log₂|value|, exact at powers of two.
@@ -109,6 +142,14 @@ fn explicit_part(operator: &Operator) -> Cow<'_, Operator> {
 
 impl Scale {
     pub(super) fn new(problem: &Composite<'_>) -> Self {
+        Self::with_relative(problem, Self::relative_sizes(problem))
+    }
+
+    pub(super) fn with_relative(problem: &Composite<'_>, relative: Vec<f64>) -> Self {
+        Self { from_data: size_from_data(problem, &relative), relative }
+    }
+
+    fn relative_sizes(problem: &Composite<'_>) -> Vec<f64> {
         let objective = Operator::from(Csr::from_dense(&problem.linear, 1, problem.columns()));
         let operators: Vec<&Operator> = problem.operators().chain([&objective]).collect();
         let mut columns = vec![Line::default(); problem.columns()];
@@ -132,12 +173,16 @@ impl Scale {
             for ((operator, spread), rows) in operators.iter().zip(&spreads).zip(&rows) {
                 sweep(operator, spread.as_ref(), rows, &sizes, &mut row_sizes, &mut sums);
             }
+            let mut is_settled = true;
             for ((size, sum), line) in sizes.iter_mut().zip(sums).zip(&columns) {
-                *size = if line.count > 0.0 { (sum - line.exponents) / line.count } else { 0.0 };
+                let new = if line.count > 0.0 { (sum - line.exponents) / line.count } else { 0.0 };
+                is_settled &= (new - std::mem::replace(size, new)).abs() <= SETTLED;
+            }
+            if is_settled {
+                break;
             }
         }
-        let relative: Vec<f64> = sizes.iter().map(|size| size.clamp(-500.0, 500.0).exp2()).collect();
-        Self { from_data: size_from_data(problem, &relative), relative }
+        sizes.iter().map(|size| size.clamp(-500.0, 500.0).exp2()).collect()
     }
 
     /// The natural size of each column near the point v.

@@ -104,21 +104,26 @@ impl Ranking {
     }
 
     fn judge(&self, estimate: Result<Estimate, Refusal>) -> Standing {
-        match estimate.and_then(|found| memory::require(found.bytes, self.memory_limit, "about").map(|()| found)) {
+        match estimate.and_then(|found| memory::within_limit(found.bytes, self.memory_limit, "about").map(|()| found)) {
             // An estimate that overflowed still ranks ahead of a refusal.
             Ok(estimate) => Standing::Eligible(Estimate { seconds: estimate.seconds.min(f64::MAX), ..estimate }),
             Err(refusal) => Standing::Refused(refusal),
         }
     }
 
-    /// Sorts the methods, and analyses a deferred one once it might be the fastest.
+    /// Sorts the methods, analyses a deferred one once it might be the fastest, and asks for the memory of the fastest.
     fn settle(&mut self, estimate: Estimator<'_>) {
         loop {
             self.standings.sort_by(|a, b| a.1.seconds().total_cmp(&b.1.seconds()));
             let is_due =
                 |k: &usize| matches!(self.standings[*k].1, Standing::Deferred(floor) if *k == 0 || floor == 0.0);
-            let Some(k) = (0..self.standings.len()).find(is_due) else { return };
-            self.standings[k].1 = self.judge(estimate(self.standings[k].0));
+            if let Some(k) = (0..self.standings.len()).find(is_due) {
+                self.standings[k].1 = self.judge(estimate(self.standings[k].0));
+                continue;
+            }
+            let Some((_, Standing::Eligible(fastest))) = self.standings.first() else { return };
+            let Err(refusal) = memory::available(fastest.bytes, "about") else { return };
+            self.standings[0].1 = Standing::Refused(refusal);
         }
     }
 

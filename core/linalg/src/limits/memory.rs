@@ -23,6 +23,11 @@ pub fn claim(bytes: f64) -> bool {
     is_granted
 }
 
+/// Whether these `bytes` can be had for the length of one solve. A small amount fits in what is always kept free.
+pub fn can_lend(bytes: f64) -> bool {
+    bytes <= 0.25 * CUSHION || claim(bytes)
+}
+
 /// The bytes that a list allocates in order to take `extra` more items.
 #[inline]
 pub fn growth<T>(list: &Vec<T>, extra: usize) -> f64 {

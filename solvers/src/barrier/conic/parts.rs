@@ -16,7 +16,15 @@ impl Parts {
     pub fn new(conic: &Conic) -> Option<Self> {
         let n = conic.columns();
         let mut parts = Self((0..n + conic.rows()).collect());
-        conic.a.sparse.entries().for_each(|(i, j, _)| parts.join(j, n + i));
+        for i in 0..conic.rows() {
+            for &j in &conic.a.sparse.indices[conic.a.sparse.span(i)] {
+                // Members that point to the same one are joined already, as most of a long row's are.
+                if parts.0[j as usize] != parts.0[n + i] {
+                    parts.join(j as usize, n + i);
+                    parts.0[n + i] = parts.0[parts.0[j as usize]];
+                }
+            }
+        }
         conic.p.entries().for_each(|(i, j, _)| parts.join(i, j));
         for coupling in &conic.a.dense {
             let first = n + coupling.rows[0].unknown as usize;
