@@ -20,6 +20,8 @@ pub(super) struct Simplicial {
     /// L by rows: the column of each entry, and where it lies in `values`.
     row_starts: Vec<u32>,
     row_entries: Vec<(u32, u32)>,
+    /// Whether each column has the next one's rows, and that one as its first.
+    is_twin: Vec<bool>,
     inverse_pivots: Vec<f64>,
     work: Vec<f64>,
 }
@@ -77,7 +79,11 @@ impl Simplicial {
             }
         }
         let (inverse_pivots, work) = (vec![0.0; order], vec![0.0; order]);
-        Ok(Self { starts, rows, values, columns, row_starts, row_entries, inverse_pivots, work })
+        let length = |j: usize| starts[j + 1] - starts[j];
+        let is_twin =
+            |j: usize| j + 1 < order && length(j) == length(j + 1) + 1 && rows[starts[j] as usize] as usize == j + 1;
+        let is_twin = (0..order).map(is_twin).collect();
+        Ok(Self { starts, rows, values, columns, row_starts, row_entries, is_twin, inverse_pivots, work })
     }
 
     pub fn factor(
@@ -94,15 +100,31 @@ impl Simplicial {
             let (first, last) = (pattern.starts[k], pattern.starts[k + 1] - 1);
             pattern.rows[first..last].iter().zip(&entries[first..last]).for_each(|(&i, &entry)| work[i] = entry);
             let mut pivot = entries[last];
-            for &(j, slot) in &self.row_entries[self.row_starts[k] as usize..self.row_starts[k + 1] as usize] {
-                let (j, slot) = (j as usize, slot as usize);
+            let mut row = &self.row_entries[self.row_starts[k] as usize..self.row_starts[k + 1] as usize];
+            while let [(j, slot), rest @ ..] = row {
+                let (j, slot) = (*j as usize, *slot as usize);
                 let (y, above) = (std::mem::take(&mut work[j]), self.starts[j] as usize..slot);
-                for (&i, &l) in self.rows[above.clone()].iter().zip(&values[above]) {
-                    work[i as usize] -= l * y;
+                values[slot] = y * self.inverse_pivots[j];
+                pivot -= values[slot] * y;
+                row = rest;
+                match rest.first() {
+                    // Column j has the rows of its parent j + 1, so one pass scatters both.
+                    Some(&(_, next)) if self.is_twin[j] && !above.is_empty() => {
+                        let (next, own) = (next as usize, above.start + 1..slot);
+                        let z = std::mem::take(&mut work[j + 1]) - values[above.start] * y;
+                        let pairs = values[own.clone()].iter().zip(&values[self.starts[j + 1] as usize..next]);
+                        for (&i, (l, m)) in self.rows[own].iter().zip(pairs) {
+                            work[i as usize] = work[i as usize] - l * y - m * z;
+                        }
+                        values[next] = z * self.inverse_pivots[j + 1];
+                        pivot -= values[next] * z;
+                        row = &rest[1..];
+                    }
+                    _ => self.rows[above.clone()]
+                        .iter()
+                        .zip(&values[above])
+                        .for_each(|(&i, l)| work[i as usize] -= l * y),
                 }
-                let l = y * self.inverse_pivots[j];
-                values[slot] = l;
-                pivot -= l * y;
             }
             self.inverse_pivots[k] = 1.0 / super::guarded(pivot, sign, guard)?;
         }
