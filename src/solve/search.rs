@@ -13,6 +13,8 @@ use std::time::Instant;
 
 /// A solution of the normal form that misses the tolerance as written by less than this factor is left to refinement.
 const NEAR_MISS: f64 = 1e3;
+/// It is found to this share of the tolerance, since both parts of a split variable take its residual.
+const TIGHTER: f64 = 0.4;
 
 /// What the methods found, as confirmed on the model as written.
 #[derive(Default)]
@@ -122,7 +124,7 @@ impl Search {
             match self.attempt(
                 &rewritten.problem,
                 Setting { lens: Some(&lens), ..setting },
-                &tried,
+                (&tried, if is_normalised { TIGHTER } else { 1.0 }),
                 workspace,
                 own_start,
             ) {
@@ -153,19 +155,20 @@ impl Search {
         refusal.map_or(Ok(()), Err)
     }
 
-    /// Follows the plan for `problem` without the methods that were `tried`, adding to what has been found on it.
+    /// Follows the plan for `problem` without the methods that were `tried`, to this `share` of the tolerance, adding to
+    /// what has been found on it.
     fn attempt(
         &mut self,
         problem: &Composite<'_>,
         setting: Setting<'_>,
-        tried: &[Method],
+        (tried, share): (&[Method], f64),
         workspace: &mut Workspace,
         start: Option<Start>,
     ) -> Result<(), Error> {
         let routes = Routes::new(problem);
         let mut ranking = routes.rank(setting.options, workspace);
         threads::run(problem, setting.options, ranking.seconds()?, move || {
-            let mut driver = Driver::new(problem, setting.options).since(setting.started);
+            let mut driver = Driver::new(problem, setting.options).since(setting.started).tightened(share);
             (driver.workspace, driver.findings) = (std::mem::take(workspace), std::mem::take(&mut self.findings));
             (driver.start, driver.lens) = (start.or(driver.start.take()), setting.lens);
             let outcome = self.follow((&mut ranking, &routes), problem, setting, tried, &mut driver);

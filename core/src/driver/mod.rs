@@ -103,6 +103,7 @@ pub struct Driver<'a> {
     problem: &'a Composite<'a>,
     certificate: Certificate<'a>,
     options: Options,
+    tolerance: f64,
     method: Method,
     started: Instant,
     patience: usize,
@@ -126,6 +127,7 @@ impl<'a> Driver<'a> {
             certificate: Certificate::new(problem, options.chosen_tolerance())
                 .aiming_at(options.tolerance.unwrap_or(AMBITION)),
             options: options.clone(),
+            tolerance: options.chosen_tolerance(),
             method: options.method,
             started: Instant::now(),
             patience: usize::MAX,
@@ -142,6 +144,16 @@ impl<'a> Driver<'a> {
         Self { started, ..self }
     }
 
+    /// Asks for this `share` of the tolerance, where errors will grow on the way back to the user's model.
+    pub fn tightened(self, share: f64) -> Self {
+        let tolerance = share * self.options.chosen_tolerance();
+        Self {
+            tolerance,
+            certificate: Certificate::new(self.problem, tolerance).aiming_at(self.ambition().min(tolerance)),
+            ..self
+        }
+    }
+
     /// A silent driver for a subproblem of this solve, with its own tolerance and what is left of the time limit.
     pub fn nested<'b>(&self, problem: &'b Composite<'b>, tolerance: f64) -> Driver<'b> {
         Driver::new(problem, &self.options.for_subproblem(self.started).tolerance(tolerance))
@@ -149,7 +161,9 @@ impl<'a> Driver<'a> {
 
     /// A driver that goes on with this solve on another form of the model, until [`Driver::take_back`].
     pub fn hand_over<'b>(&mut self, problem: &'b Composite<'b>) -> Driver<'b> {
-        let mut inner = Driver::new(problem, &self.options).since(self.started);
+        let mut inner = Driver::new(problem, &self.options)
+            .since(self.started)
+            .tightened(self.tolerance / self.options.chosen_tolerance());
         (inner.method, inner.patience, inner.rival_seconds) = (self.method, self.patience, self.rival_seconds);
         let (best, method) = (self.findings.best.take(), self.findings.method);
         inner.findings = std::mem::replace(&mut self.findings, Findings { best, method, ..Findings::default() });
@@ -171,12 +185,12 @@ impl<'a> Driver<'a> {
 
     /// The accuracy that the certificate demands.
     pub fn tolerance(&self) -> f64 {
-        self.options.chosen_tolerance()
+        self.tolerance
     }
 
     /// The accuracy to go on towards while that is cheap.
     pub fn ambition(&self) -> f64 {
-        self.options.tolerance.unwrap_or(AMBITION)
+        self.options.tolerance.unwrap_or(AMBITION).min(self.tolerance)
     }
 
     /// The size that the certificate takes as natural for each column near the point `v`, which may be empty.

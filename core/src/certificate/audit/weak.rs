@@ -25,8 +25,8 @@ const SMALL: f64 = 10.0;
 const SAMPLE: usize = 2;
 /// Up to this many columns, a dense factorisation is quicker than ordering a sparse one.
 const FEW: usize = 64;
-/// A slack variable has an entry in its own row, and perhaps one in a total or on the other side of a range.
-const SLACK_ENTRIES: usize = 2;
+/// A slack variable has an entry on each side of its own row, and one in a total.
+const SLACK_ENTRIES: usize = 3;
 /// Columns nearly cancel along a direction if they leave less than this share of their terms.
 const CANCELLED: f64 = 1e-3;
 
