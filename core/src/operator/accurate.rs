@@ -92,7 +92,7 @@ impl Operator {
 
 impl super::Affine {
     /// Ax + b, rounded once.
-    pub(crate) fn accurate_value(&self, x: &[f64]) -> Vec<f64> {
+    pub fn accurate_value(&self, x: &[f64]) -> Vec<f64> {
         self.operator.accurate_product(x).iter().zip(&self.offset).map(|(sum, &b)| sum.above(-b)).collect()
     }
 }

@@ -16,7 +16,7 @@ type Triplet = (usize, usize, f64);
 
 impl Operator {
     /// The sum of operators with this many rows.
-    pub(crate) fn total(rows: usize, mut parts: Vec<Self>) -> Self {
+    pub fn total(rows: usize, mut parts: Vec<Self>) -> Self {
         let coefficients: usize = parts.iter().map(|part| part.sparse.values.len()).sum();
         let columns = parts.iter().map(Self::columns).max().unwrap_or(0);
         if !granted(COEFFICIENT * coefficients as f64) {
@@ -65,7 +65,7 @@ impl Operator {
     }
 
     /// `map` times this operator.
-    pub(crate) fn combined(&self, map: &Csr) -> Self {
+    pub fn combined(&self, map: &Csr) -> Self {
         let read = |i: usize| map.row(i).map(|(k, _)| self.sparse.span(k).len()).sum::<usize>();
         let (all, longest) = (0..map.rows()).map(read).fold((0, 0), |(all, most), row| (all + row, row.max(most)));
         let triplets = if self.is_sparse() { 0 } else { map.values.len() };

@@ -20,15 +20,18 @@ const REUSE: usize = 4;
 
 /// A dense matrix, by columns.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Dense {
+pub struct Dense {
+    /// The number of rows.
     pub rows: usize,
+    /// The number of columns.
     pub columns: usize,
+    /// The entries.
     pub entries: Arc<Vec<f64>>,
 }
 
 /// A linear map whose product needs no matrix.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Map {
+pub enum Map {
     /// It only keeps S and B apart, as in a mean that is subtracted from every entry.
     Identity,
     /// The running sums within each run of this length.
@@ -297,7 +300,7 @@ impl Stage {
 
 impl Operator {
     /// M·B, with all its rows.
-    pub(crate) fn staged(map: Map, inner: Self) -> Self {
+    pub fn staged(map: Map, inner: Self) -> Self {
         let (columns, stage) = (inner.columns(), Arc::new(Stage { map, inner }));
         let outer = Csr::selection(0..stage.outputs(), stage.outputs());
         Self {

@@ -7,14 +7,12 @@ mod csr;
 mod implicit;
 mod products;
 mod selection;
-#[cfg(test)]
-mod tests;
 
 pub(crate) use accurate::Compensated;
 pub(crate) use algebra::DENSE_ENTRIES;
 pub use csr::Csr;
-pub use implicit::Implicit;
-pub(crate) use implicit::{Dense, Map, Stage};
+pub(crate) use implicit::Stage;
+pub use implicit::{Dense, Implicit, Map};
 pub use products::Entries;
 pub(crate) use selection::{Renumbering, places};
 

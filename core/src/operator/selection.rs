@@ -57,7 +57,7 @@ impl Operator {
 
     /// Adds to `matrix` a row for each of these increasing (row, factor), with the entries of the columns that have a
     /// place. The places increase one by one.
-    pub(crate) fn gather(&self, rows: &[(usize, f64)], places: &[Option<u32>], matrix: &mut Self) {
+    pub fn gather(&self, rows: &[(usize, f64)], places: &[Option<u32>], matrix: &mut Self) {
         let (base, bound) = (matrix.rows(), |row: usize| rows.partition_point(|&(i, _)| i < row));
         let mut renumbering = Renumbering::new(places, matrix.columns());
         for part in &self.implicit {

@@ -1,7 +1,8 @@
 //! An operator with implicit parts does everything that its formed entries do.
 
-use super::*;
+use fenchel_core::operator::{Affine, Csr, Dense, Entries, Map, Operator};
 use fenchel_linalg::vector::{norm_inf, scattered};
+use std::sync::Arc;
 
 const COLUMNS: usize = 14;
 
@@ -45,7 +46,7 @@ fn products_agree_with_the_formed_entries() {
         let (formed, x, y) = (Operator::from(operator.to_csr()), numbers(COLUMNS, 7), numbers(operator.rows(), 8));
         let image = formed.product_of(Entries::Plain, &x);
         assert_same(&image, &operator.product_of(Entries::Plain, &x));
-        assert_same(&image, &operator.accurate_product(&x).into_iter().map(Compensated::value).collect::<Vec<_>>());
+        assert_same(&image, &Affine { operator: operator.clone(), offset: vec![0.0; image.len()] }.accurate_value(&x));
         let [own, others] = [&operator, &formed].map(|operator| {
             let mut gradient = vec![0.0; COLUMNS];
             operator.add_transposed_product(&mut gradient, &y);
@@ -62,10 +63,10 @@ fn products_agree_with_the_formed_entries() {
 #[test]
 fn gathering_agrees_with_the_formed_entries() {
     for operator in examples() {
-        let (places, kept) = places(COLUMNS, |j| j % 3 > 0);
+        let places: Vec<Option<u32>> = (0..COLUMNS as u32).map(|j| (j % 2 == 0).then_some(j / 2)).collect();
         let rows: Vec<(usize, f64)> = (0..operator.rows()).step_by(2).map(|i| (i, scattered(i))).collect();
         let [own, others] = [&operator, &operator.to_csr().into()].map(|operator| {
-            let mut gathered = Operator::from(Csr::zero(2, kept.len()));
+            let mut gathered = Operator::from(Csr::zero(2, COLUMNS / 2));
             operator.gather(&rows, &places, &mut gathered);
             gathered.to_csr().to_dense()
         });
