@@ -161,7 +161,7 @@ fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Re
 
 /// Offers the point where a method would have begun, unless it would take a call of a black box.
 fn offer_start(problem: &Composite<'_>, driver: &mut Driver<'_>) {
-    if !problem.terms.iter().any(|term| term.is_opaque()) {
+    if !problem.has_black_box() {
         let given = driver.start.as_ref().map(|start| start.x.clone()).filter(|x| x.len() == problem.variables());
         let mut x = given.unwrap_or_else(|| vec![0.0; problem.variables()]);
         problem.clamp(&mut x);

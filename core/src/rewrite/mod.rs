@@ -37,6 +37,13 @@ impl Claim<'_> {
     }
 }
 
+/// The multipliers of `count` rows, given those of the `kept` ones, which come first in y. The others get zero.
+fn with_removed_rows(y: &[f64], kept: &[usize], count: usize) -> Vec<f64> {
+    let mut rows = vec![0.0; count];
+    kept.iter().zip(y).for_each(|(&i, &y)| rows[i] = y);
+    rows
+}
+
 /// The way between a model and a rewritten one.
 trait Rewrite: Send + Sync {
     /// A direction of the rewritten model, as one of the model.

@@ -4,6 +4,7 @@ use super::{Change, Claim, Rewrite};
 use crate::composite::{Composite, Dual, Evaluation, Rows, Target, Term};
 use crate::driver::Start;
 use crate::operator::{Affine, Csr, Entries, Operator, Renumbering};
+use crate::rewrite::with_removed_rows;
 use fenchel_linalg::vector::{axpy, dot};
 use std::ops::Range;
 use std::sync::Arc;
@@ -91,8 +92,7 @@ impl<F: Recovery> Rewrite for Elimination<'_, F> {
         for (readers, y) in self.readers.iter().zip(dual.parts()) {
             readers.entries().for_each(|(i, j, a)| gradient[j] += a * y[i]);
         }
-        let mut rows = vec![0.0; self.rows];
-        self.kept.iter().zip(&dual.rows).for_each(|(&i, &y)| rows[i] = y);
+        let mut rows = with_removed_rows(&dual.rows, &self.kept, self.rows);
         (self.recovery)(&gradient, &new_terms, &mut rows);
         Dual { rows, ..dual }
     }

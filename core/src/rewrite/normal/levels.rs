@@ -6,6 +6,7 @@ use crate::atoms::{self, abilities::DualSet, numerics::bisect};
 use crate::composite::{Composite, Dual, Rows, Target, Term};
 use crate::function::{Function, Kind};
 use crate::operator::{Affine, Renumbering, places};
+use crate::rewrite::with_removed_rows;
 use std::sync::Arc;
 
 /// The prox with this step is as near to a minimiser as `f64` can say.
@@ -129,8 +130,8 @@ fn ranges<'a>(problem: &Composite<'a>, k: usize, levels: Vec<Level>) -> Option<C
     let resolved = resolved.renumbered(&mut Renumbering::new(&places, columns.len()), problem.variables());
     let note = format!("the bound on `{}` is a range for its argument", term.site.text);
     Some(Change::of_terms(resolved, Some(note), move |mut dual: Dual, _| {
-        let (own, mut rows) = (dual.rows.split_off(kept.len()), vec![0.0; is_kept.len()]);
-        kept.iter().zip(&dual.rows).for_each(|(&i, &y)| rows[i] = y);
+        let own = dual.rows.split_off(kept.len());
+        let mut rows = with_removed_rows(&dual.rows, &kept, is_kept.len());
         for (i, &y) in own.iter().enumerate().filter(|(_, y)| **y != 0.0) {
             let (level, end) = (levels[i / width], ends[i / width][usize::from(y > 0.0)]);
             rows[level.row] += if end.slope == 0.0 { 0.0 } else { y / (end.slope * weights[i / width] * level.factor) };

@@ -6,13 +6,11 @@
 use super::{Reduction, Step};
 use crate::composite::{Composite, Dual};
 use crate::driver::Start;
-use crate::rewrite::{Claim, Rewrite};
+use crate::rewrite::{Claim, Rewrite, with_removed_rows};
 
 impl Rewrite for Reduction<'_> {
     fn multipliers(&self, mut dual: Dual, claim: Claim<'_>) -> Dual {
-        let mut rows = vec![0.0; self.original.rows.count()];
-        self.kept.iter().zip(&dual.rows).for_each(|(&i, &y)| rows[i] = y);
-        dual.rows = rows;
+        dual.rows = with_removed_rows(&dual.rows, &self.kept, self.original.rows.count());
         undo(&self.steps, &self.original, &mut dual, claim);
         dual
     }
