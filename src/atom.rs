@@ -26,10 +26,10 @@
 //! # Ok::<(), Error>(())
 //! ```
 
-pub use fenchel_core::atoms::abilities::{
+pub use fenchel_core::atoms::{Atom, Interval, Perspective, Scalar, Set, Spectrum, Vector, sets};
+pub use fenchel_core::function::abilities::{
     Abilities, Conjugate, Cost, DualSet, Interior, ProxCost, Quadratic, RankOne, Singularity, Symmetry,
 };
-pub use fenchel_core::atoms::{Atom, Interval, Perspective, Scalar, Set, Spectrum, Vector, sets};
 pub use fenchel_core::function::{Cone, Epigraph, Form, Hessian, Properties, Slot};
 
 use crate::{Error, Method, Options, oracle::with_distance, solve::solve};

@@ -19,8 +19,8 @@
 //! # Ok::<(), Error>(())
 //! ```
 
-pub use fenchel_core::opaque::{Answer, Reply};
-pub use fenchel_core::options::bundle::Aggregate;
+pub use fenchel_core::function::opaque::{Answer, Reply};
+pub use fenchel_solvers::options::bundle::Aggregate;
 
 use crate::{Method, Report};
 

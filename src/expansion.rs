@@ -3,14 +3,15 @@
 pub use crate::problem::Problem;
 pub use crate::report::{Multipliers, Report};
 pub use fenchel_core::atoms::custom_owned;
+pub use fenchel_core::function::opaque::black_box;
 pub use fenchel_core::graph::{
     Atom, Barrier, Builder, Datum, Domain, Graph, Guard, Indices, Integer, Node, Op, Probe, Relation, Select, Selector,
     Sense,
 };
-pub use fenchel_core::opaque::black_box;
-pub use fenchel_core::plan::Plan;
+pub use fenchel_core::lower::evaluate_data;
 pub use fenchel_core::site::Site;
 pub use fenchel_macros::{convex_fn, model, oracle};
+pub use fenchel_solvers::plan::Plan;
 
 use crate::Error;
 

@@ -61,10 +61,11 @@ mod problem;
 mod report;
 mod solve;
 
-pub use fenchel_core::driver::{Progress, Record, Status};
+pub use fenchel_core::Error;
 pub use fenchel_core::error::{Condition, Role, Runaway};
-pub use fenchel_core::plan::Plan;
-pub use fenchel_core::{Error, Method, Options};
+pub use fenchel_solvers::plan::Plan;
+pub use fenchel_solvers::progress::{Progress, Record, Status};
+pub use fenchel_solvers::{Method, Options};
 pub use report::{Multipliers, Report};
 pub use {nalgebra, nalgebra_sparse};
 

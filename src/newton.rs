@@ -2,7 +2,7 @@
 
 use crate::Report;
 
-pub use fenchel_core::options::newton::{CentralPoint, LineSearch, LinearSolver, Norm, Step};
+pub use fenchel_solvers::options::newton::{CentralPoint, LineSearch, LinearSolver, Norm, Step};
 
 impl Report {
     /// The steps that [`Method::Newton`](crate::Method::Newton) took once it had a point of the domain. Where it

@@ -2,13 +2,15 @@
 
 use crate::report::Report;
 use crate::solve;
+use fenchel_core::Error;
 use fenchel_core::composite::Composite;
-use fenchel_core::driver::{Start, Workspace};
+use fenchel_core::composite::Start;
 use fenchel_core::graph::{Data, Graph, Node, Op, Sense};
 use fenchel_core::lower::{Memo, Purpose, lower, lower_again};
-use fenchel_core::plan::Plan;
-use fenchel_core::{Error, Options};
 use fenchel_linalg::limits::Scope;
+use fenchel_solvers::Options;
+use fenchel_solvers::driver::Workspace;
+use fenchel_solvers::plan::Plan;
 use std::fmt;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 

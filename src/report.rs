@@ -1,12 +1,13 @@
 //! What every solution has, whatever its variables.
 
 use crate::solve::Outcome;
-use fenchel_core::Method;
 use fenchel_core::certificate::Candidate;
 use fenchel_core::composite::{Composite, Origin, Part};
-use fenchel_core::details::Details;
-use fenchel_core::driver::{Findings, Record, Status};
 use fenchel_core::graph::Shape;
+use fenchel_solvers::Method;
+use fenchel_solvers::details::Details;
+use fenchel_solvers::driver::Findings;
+use fenchel_solvers::progress::{Record, Status};
 use nalgebra::{DMatrix, DVector};
 use std::{fmt, sync::Arc};
 

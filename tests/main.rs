@@ -4,6 +4,7 @@ mod barrier;
 mod bundle;
 mod first_order;
 mod language;
+mod layers;
 mod newton;
 mod oracles;
 mod rewrites;

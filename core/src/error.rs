@@ -64,6 +64,11 @@ impl fmt::Debug for Error {
 
 #[doc(hidden)]
 impl Error {
+    #[doc(hidden)]
+    pub fn not_converged(message: String, gap: f64, violation: f64) -> Self {
+        Self::NotConverged { message, gap, violation }
+    }
+
     /// An [`Error::InvalidData`] about the text at `site`.
     pub fn invalid(site: At, problem: impl fmt::Display) -> Self {
         Self::InvalidData { message: format!("{site} {problem}") }

@@ -8,7 +8,7 @@ pub fn rounded(number: f64, digits: usize) -> String {
 }
 
 /// "1 row" or "3 rows".
-pub(crate) fn count(number: usize, noun: &str) -> String {
+pub fn count(number: usize, noun: &str) -> String {
     match noun.strip_suffix('y') {
         _ if number == 1 => format!("1 {noun}"),
         Some(stem) => format!("{number} {stem}ies"),
@@ -16,11 +16,13 @@ pub(crate) fn count(number: usize, noun: &str) -> String {
     }
 }
 
-pub(crate) fn time_in_words(seconds: f64) -> String {
+/// A time, in the unit that suits it.
+pub fn time_in_words(seconds: f64) -> String {
     in_units(seconds, &[(1e-6, "µs"), (1e-3, "ms"), (1.0, "s"), (60.0, "min"), (3600.0, "h")])
 }
 
-pub(crate) fn bytes_in_words(bytes: f64) -> String {
+/// An amount of memory, in the unit that suits it.
+pub fn bytes_in_words(bytes: f64) -> String {
     in_units(bytes, &[(1.0, "B"), (1e3, "kB"), (1e6, "MB"), (1e9, "GB"), (1e12, "TB")])
 }
 

@@ -7,8 +7,8 @@ use fenchel_core::atoms;
 use fenchel_core::certificate::Candidate;
 use fenchel_core::composite::{Composite, Target, Term};
 use fenchel_core::operator::{Affine, Csr};
-use fenchel_core::options::DEFAULT_TOLERANCE;
 use fenchel_core::site::Site;
+use fenchel_solvers::options::DEFAULT_TOLERANCE;
 use std::{sync::Arc, time::Duration};
 
 /// The gap that the solve of a prox aims for. The prox is only as accurate as the square root of it.

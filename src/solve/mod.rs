@@ -7,12 +7,15 @@ mod threads;
 
 pub(crate) use search::plan;
 
+use fenchel_core::Error;
 use fenchel_core::certificate::{Candidate, Certificate};
+use fenchel_core::composite::Start;
 use fenchel_core::composite::{Composite, Dual};
-use fenchel_core::driver::{Findings, Start, Status, Workspace};
 use fenchel_core::rewrite::Rewritten;
 use fenchel_core::verdict::{self, Probe};
-use fenchel_core::{Error, Method, Options};
+use fenchel_solvers::driver::{Findings, Workspace};
+use fenchel_solvers::progress::Status;
+use fenchel_solvers::{Method, Options};
 use refine::settle;
 use routes::Routes;
 use search::{Search, Setting};
@@ -65,7 +68,7 @@ pub(crate) fn run(
     log::debug!("{status} after {} iterations and {:?}", findings.iterations, started.elapsed());
     match findings.best.take_if(|_| solved || options.is_best_effort()) {
         Some(point) => Ok(Outcome { point, status, findings }),
-        None => Err(verdict::not_converged(problem, &findings, &methods, options)),
+        None => Err(fenchel_solvers::driver::not_converged(problem, &findings, &methods, options)),
     }
 }
 

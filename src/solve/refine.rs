@@ -4,12 +4,15 @@
 //! that nearly cancel. The methods choose their units anew from that model, however huge or tiny its solution is.
 
 use super::search::{Search, Setting, through};
+use fenchel_core::Error;
 use fenchel_core::certificate::{Audit, Candidate, Certificate, Sizes, Stage};
+use fenchel_core::composite::Start;
 use fenchel_core::composite::{Composite, Dual};
-use fenchel_core::driver::{Start, Status, Workspace};
-use fenchel_core::options::first_order::StepRule;
 use fenchel_core::rewrite::Rewritten;
-use fenchel_core::{Error, Method, Options};
+use fenchel_solvers::driver::Workspace;
+use fenchel_solvers::options::first_order::StepRule;
+use fenchel_solvers::progress::Status;
+use fenchel_solvers::{Method, Options};
 use std::time::Instant;
 
 /// Each round gains four to eight digits, and the square of a rounding error has thirty-two.

@@ -1,11 +1,13 @@
 //! Estimates and runs each method on the form of the model that suits it, within the limits on time and memory.
 
+use fenchel_core::Error;
 use fenchel_core::composite::{Composite, Dual};
-use fenchel_core::driver::{Driver, Status, Workspace};
-use fenchel_core::plan::{self, Estimate, Ranking, Refusal, Route};
 use fenchel_core::rewrite::{Form, Rewritten};
-use fenchel_core::{Error, Method, Options};
 use fenchel_linalg::limits;
+use fenchel_solvers::driver::{Driver, Workspace};
+use fenchel_solvers::plan::{self, Estimate, Ranking, Refusal, Route};
+use fenchel_solvers::progress::Status;
+use fenchel_solvers::{Method, Options};
 use fenchel_solvers::{Reads, Role, SOLVERS, Solver, solver};
 use std::cell::OnceCell;
 
@@ -42,7 +44,7 @@ impl<'p, 'a> Routes<'p, 'a> {
             let mut add = |form: Form, entries: f64| {
                 let floor = FORMING_SECONDS * entries
                     + FACTORING_SECONDS * (entries - few).max(0.0)
-                    + if named.is_some() { 0.0 } else { (solver.floor)(problem) };
+                    + if named.is_some() { 0.0 } else { solver.engine.floor(problem) };
                 routes.push(Route { method: solver.method, form, is_reliable: solver.role == Role::Anchor, floor });
             };
             let Some([lifted, formed]) = sizes.filter(|_| solver.reads != Reads::Products) else {
@@ -89,10 +91,9 @@ impl<'p, 'a> Routes<'p, 'a> {
             let (solver, rewritten) = (entry(route.method)?, self.rewritten(route.form)?);
             let problem = rewritten.map_or(self.problem, |rewritten| &rewritten.problem);
             let added = problem.stored().saturating_sub(self.problem.stored()) as f64;
-            let shared = plan::shared_bytes(problem) + 0.5 * FORMING_BYTES * added;
+            let shared = problem.shared_bytes() + 0.5 * FORMING_BYTES * added;
             plan::require_memory(shared)?;
-            (solver.estimate)(route.method, problem, options, workspace)
-                .map(|own| Estimate { bytes: own.bytes + shared, ..own })
+            solver.engine.estimate(problem, options, workspace).map(|own| Estimate { bytes: own.bytes + shared, ..own })
         };
         let found = if limits::is_late() { None } else { limits::abandoning(of_solver) };
         let late = || Ok(Estimate { seconds: 0.0, bytes: 0.0, approach: "no steps, since the time is up".into() });
@@ -102,7 +103,7 @@ impl<'p, 'a> Routes<'p, 'a> {
     /// Runs a route that [`Routes::estimate`] accepted, and offers what it finds to the `driver`.
     pub fn solve(&self, route: Route, driver: &mut Driver<'_>) -> Result<(), Error> {
         let form = if limits::is_late() { Form::Implicit } else { route.form };
-        let Some(rewritten) = self.rewritten(form).map_err(|Refusal(reason)| Error::unsupported(reason))? else {
+        let Some(rewritten) = self.rewritten(form)? else {
             return solve(route.method, self.problem, driver);
         };
         let outer = driver.lens;
@@ -139,9 +140,8 @@ fn entry(method: Method) -> Result<&'static Solver, Refusal> {
 }
 
 fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
-    let (needs_a_point, solver) =
-        (driver.options().is_best_effort(), entry(method).map_err(|Refusal(reason)| Error::unsupported(reason))?);
-    let mut of_solver = || (solver.solve)(method, problem, driver);
+    let (needs_a_point, solver) = (driver.options().is_best_effort(), entry(method)?);
+    let mut of_solver = || solver.engine.solve(problem, driver);
     let outcome = match () {
         () if limits::is_late() => None,
         // A method that is abandoned cannot offer the point that it has reached.

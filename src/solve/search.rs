@@ -3,11 +3,13 @@
 use super::routes::Routes;
 use super::threads;
 use fenchel_core::certificate::Certificate;
+use fenchel_core::composite::Start;
 use fenchel_core::composite::{Composite, Dual, Evaluation};
-use fenchel_core::driver::{Driver, Findings, Lens, Start, Workspace};
-use fenchel_core::plan::{Plan, Ranking};
 use fenchel_core::rewrite::Rewritten;
-use fenchel_core::{Error, Method, Options, verdict};
+use fenchel_core::{Error, verdict};
+use fenchel_solvers::driver::{Driver, Findings, Lens, Workspace};
+use fenchel_solvers::plan::{Plan, Ranking};
+use fenchel_solvers::{Method, Options};
 use fenchel_solvers::{Role, solver};
 use std::time::Instant;
 
@@ -139,7 +141,7 @@ impl Search {
             self.is_normalised |= is_normalised;
             let findings = &mut self.findings;
             let seemed_conclusive = findings.is_conclusive(tolerance);
-            rewritten.restore(problem, findings, tolerance);
+            findings.restore(&rewritten, problem, tolerance);
             let is_near = is_normalised && findings.is_solved(NEAR_MISS * tolerance);
             if !seemed_conclusive
                 || findings.is_conclusive(tolerance)

@@ -1,9 +1,9 @@
 //! A solve's own threads. Nothing global is configured, so solves in different threads do not meet.
 
-use fenchel_core::Options;
 use fenchel_core::composite::Composite;
 use fenchel_linalg::Threads;
 use fenchel_linalg::limits::{self, memory};
+use fenchel_solvers::Options;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::{panic::resume_unwind, thread};
 

@@ -68,24 +68,26 @@ fn the_table_of_functions_follows_their_code() {
     assert_eq!(rows.len(), functions.len());
     for (row, Example { name, entry, function: g, widths }) in rows.iter().zip(functions) {
         assert_eq!(row[..5], [entry.formula, entry.domain, entry.dual_set, entry.conjugate, entry.prox]);
-        let width = *widths.last().unwrap();
-        let n = match g.abilities(width).spectrum {
-            Some(Spectrum::SingularValues(rows)) => width / rows,
-            Some(_) => width.isqrt(),
-            None if name.starts_with("MatrixFrac") => width / M - M,
-            None => width,
-        };
-        let (properties, nu) =
-            (g.properties(width), g.epigraph(width).unwrap().cones.iter().map(degree).sum::<usize>());
-        assert_eq!(
-            [evaluate(&row[5], n), evaluate(&row[6], n)],
-            [Some(nu as f64), properties.barrier_parameter],
-            "{row:?}"
-        );
-        assert_eq!(
-            (entry.domain == "all", entry.conjugate == "0"),
-            (properties.finite, properties.homogeneous),
-            "{row:?}"
-        );
+        let is_covered = |width: &&usize| !name.starts_with("NegGeoMean") || width.is_power_of_two();
+for &width in widths.iter().rev().filter(is_covered).take(2) {
+            let n = match g.abilities(width).spectrum {
+                Some(Spectrum::SingularValues(rows)) => width / rows,
+                Some(_) => width.isqrt(),
+                None if name.starts_with("MatrixFrac") => width / M - M,
+                None => width,
+            };
+            let (properties, nu) =
+                (g.properties(width), g.epigraph(width).unwrap().cones.iter().map(degree).sum::<usize>());
+            assert_eq!(
+                [evaluate(&row[5], n), evaluate(&row[6], n)],
+                [Some(nu as f64), properties.barrier_parameter],
+                "{row:?}"
+            );
+            assert_eq!(
+                (entry.domain == "all", entry.conjugate == "0"),
+                (properties.finite, properties.homogeneous),
+                "{row:?}"
+            );
+        }
     }
 }

@@ -228,9 +228,9 @@ fn every_method_keeps_its_verdict_or_declines() {
             _ => 1e-5,
         };
         // Each of the proximal point method's iterations is a whole solve.
-        let (seeds, iterations) = if method == Method::ProximalPoint { (0..20, 30) } else { (0..200, 3000) };
+        let iterations = if method == Method::ProximalPoint { 30 } else { 3000 };
         let options = Options::new().method(method).tolerance(tolerance).iteration_limit(iterations);
-        let (declined, count) = declines(seeds, &options, tolerance);
+        let (declined, count) = declines(0..200, &options, tolerance);
         assert!(count >= 5 && 10 * declined < count, "{method} declined {declined} of {count}");
     }
 }

@@ -6,7 +6,7 @@ use fenchel::nalgebra::{DMatrix, DVector};
 use fenchel::prelude::*;
 use fenchel_linalg::dense::{Update, multiply};
 use fenchel_linalg::limits::{self, Scope};
-use fenchel_linalg::sparse::{Pattern, minimum_degree, minimum_degree_within};
+use fenchel_linalg::sparse::{Pattern, minimum_degree};
 use fenchel_linalg::{Threads, view, view_mut};
 use std::ops::ControlFlow;
 use std::time::Duration;
@@ -67,12 +67,12 @@ fn an_ordering_stops_at_either_limit_and_is_otherwise_the_same() {
         starts.push(rows.len());
     }
     let pattern = Pattern { starts: &starts, rows: &rows };
-    let whole = minimum_degree(pattern).unwrap();
-    assert_eq!(minimum_degree_within(pattern, whole.entries).unwrap().sequence, whole.sequence);
-    assert!(minimum_degree_within(pattern, 0.1 * whole.entries).is_err());
+    let whole = minimum_degree(pattern, f64::INFINITY).unwrap();
+    assert_eq!(minimum_degree(pattern, whole.entries).unwrap().sequence, whole.sequence);
+    assert!(minimum_degree(pattern, 0.1 * whole.entries).is_err());
     let _call = Scope::limited(Some(Duration::ZERO), f64::INFINITY);
     wait_until_late();
-    assert!(minimum_degree_within(pattern, f64::INFINITY).is_err());
+    assert!(minimum_degree(pattern, f64::INFINITY).is_err());
 }
 
 #[test]

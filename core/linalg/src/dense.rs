@@ -98,7 +98,7 @@ pub fn ldlt(a: MatMut<'_>, signs: &[i8], guard: PivotGuard, threads: Threads) ->
 }
 
 impl PivotGuard {
-    pub(crate) fn with_signs(self, signs: &[i8]) -> ldlt::factor::LdltRegularization<'_, f64> {
+    fn with_signs(self, signs: &[i8]) -> ldlt::factor::LdltRegularization<'_, f64> {
         ldlt::factor::LdltRegularization {
             dynamic_regularization_signs: Some(signs),
             dynamic_regularization_delta: self.replacement,

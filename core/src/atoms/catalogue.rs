@@ -137,6 +137,22 @@ table! {
     ExpBarrier => vector(ExpBarrier), [2];
 }
 
+/// What tells one built-in function from another, and nothing else.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Identity(Kind);
+
+impl dyn Function + '_ {
+    /// Which function this is.
+    pub(crate) fn kind(&self) -> Kind {
+        self.key().and_then(|key| key.downcast_ref()).cloned().unwrap_or(Kind::Opaque)
+    }
+
+    /// A value that equal functions share. A user's atom and a black box have none.
+    pub fn identity(&self) -> Option<Identity> {
+        Some(self.kind()).filter(|kind| !matches!(kind, Kind::Custom | Kind::Opaque)).map(Identity)
+    }
+}
+
 fn scalar(atom: impl Scalar + 'static, kind: Kind) -> Arc<dyn Function> {
     Arc::new(Entrywise::new(Box::new(atom), kind))
 }

@@ -83,7 +83,7 @@ impl Epigraph {
     pub fn symmetric(&mut self, order: usize) -> impl Fn(usize, usize) -> Slot + use<> {
         let first = self.auxiliaries;
         self.auxiliaries += order * (order + 1) / 2;
-        move |i, j| Slot::Auxiliary(first + crate::composite::packed(i, j, order))
+        move |i, j| Slot::Auxiliary(first + crate::operator::packed(i, j, order))
     }
 
     /// Requires a ≥ 0.

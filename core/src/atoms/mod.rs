@@ -3,9 +3,9 @@
 //! An atom implements one small trait: [`Scalar`], [`Vector`], [`Set`], or `Spectral` for a function of eigenvalues
 //! or singular values. An adapter for each makes it a [`Function`], which works on many blocks at once.
 
-pub mod abilities;
 mod blockwise;
 pub mod catalogue;
+mod conjugate;
 mod entrywise;
 mod forms;
 pub mod identities;
@@ -28,9 +28,9 @@ pub use smoothed::{ProxFunction, SmoothedAtom};
 pub use spectral::Spectrum;
 pub use vector::Vector;
 
-pub(crate) use catalogue::function;
+pub(crate) use catalogue::{Kind, function};
 
-use crate::function::{Function, Kind};
+use crate::function::Function;
 use scalar::Entrywise;
 use std::sync::Arc;
 use vector::Blockwise;

@@ -1,9 +1,10 @@
 //! Convex functions of one number, and the loops that apply them to every entry of a vector.
 
-use super::abilities::{Abilities, Conjugate, DualSet, Quadratic};
 use super::numerics::{bisect, in_pieces, map, map_into, sum};
 use super::vector::Vector;
-use crate::function::{Epigraph, Function, Hessian, Kind, Properties};
+use crate::atoms::Kind;
+use crate::function::abilities::{Abilities, Conjugate, DualSet, Quadratic};
+use crate::function::{Epigraph, Function, Hessian, Properties};
 use fenchel_linalg::vector::vectorised;
 use std::{ops::Deref, sync::OnceLock};
 
@@ -198,9 +199,8 @@ pub(super) fn update(out: &mut [f64], a: &[f64], b: &[f64], cost: f64, f: impl F
 }
 
 impl<S: Scalar, P: Deref<Target = S> + Send + Sync> Function for Entrywise<P> {
-    #[allow(private_interfaces)]
-    fn kind(&self) -> Kind {
-        self.kind.clone()
+    fn key(&self) -> Option<&dyn std::any::Any> {
+        Some(&self.kind)
     }
 
     fn properties(&self, _width: usize) -> Properties {

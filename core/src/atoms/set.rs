@@ -1,8 +1,8 @@
 //! Closed convex sets as atoms: a set stands for its indicator, which is 0 on it and +∞ off it.
 
-use super::abilities::Abilities;
 use super::numerics::{copy_of, indicator};
 use super::vector::Vector;
+use crate::function::abilities::Abilities;
 use crate::function::{Epigraph, Properties};
 use fenchel_linalg::vector::{axpy, norm_inf};
 use std::ops::Deref;

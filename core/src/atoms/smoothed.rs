@@ -7,12 +7,13 @@
 //! The prox-function d is σ-strongly convex and lies between 0 and D on the dual set. Then g − μD ≤ g_μ ≤ g, and the
 //! gradient of g_μ is the maximiser, with the Lipschitz constant 1/μσ.
 
-use super::abilities::DualSet;
 use super::numerics::{exp, largest, ln, ln_1p, map, scratch, sum, with_copy};
 use super::spectral::Spectrum;
 use crate::Error;
-use crate::composite::Term;
-use crate::function::{Function, Kind};
+use crate::atoms::Kind;
+use crate::function::Function;
+use crate::function::abilities::DualSet;
+use crate::site::At;
 use fenchel_linalg::vector::{self, dot, vectorised};
 use std::f64::consts::LN_2;
 use std::{fmt, sync::Arc};
@@ -80,19 +81,19 @@ enum Curve {
 }
 
 impl<'a> SmoothedAtom<'a> {
-    /// The smoothing of this term's atom. It is [`Error::Unsupported`] if the dual set is unbounded, or if this
+    /// The smoothing of an atom on blocks of this width, whose text is at `site`. It is [`Error::Unsupported`] if the dual set is unbounded, or if this
     /// prox-function is not defined on it.
-    pub fn new(term: &Term<'a>, choice: ProxFunction) -> Result<Self, Error> {
+    pub fn new(function: Arc<dyn Function + 'a>, width: usize, site: At, choice: ProxFunction) -> Result<Self, Error> {
         use {Curve::*, DualSet::*, ProxFunction::*, Recipe::*};
-        let (function, width, properties) = (term.function.clone(), term.width(), term.properties());
-        let unsupported = |reason: &str| Err(Error::unsupported(format!("{} cannot be smoothed{reason}", term.site)));
+        let properties = function.properties(width);
+        let unsupported = |reason: &str| Err(Error::unsupported(format!("{site} cannot be smoothed{reason}")));
         if let Some(curvature) = properties.gradient_lipschitz {
             return Ok(Self { function, width, recipe: Unchanged, prox_function: None, diameter: 0.0, curvature });
         }
-        let Some(radius) = properties.lipschitz.filter(|_| !term.is_opaque()) else {
+        let Some(radius) = properties.lipschitz.filter(|_| function.opaque().is_none()) else {
             return unsupported(": its slopes have no known bound, so no error bound holds; `envelope` needs none");
         };
-        let abilities = term.abilities();
+        let abilities = function.abilities(width);
         let (set, spectrum) = (abilities.dual_set, abilities.spectrum);
         let count = spectrum.map_or(width, |spectrum| spectrum.length(width)) as f64;
         let choice = match (choice, set) {

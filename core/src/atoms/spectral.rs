@@ -3,25 +3,16 @@
 //! If f ignores the order of the entries (and their signs, for singular values), then each oracle of g is that of f,
 //! applied to the spectrum and leaving the vectors alone. A function of eigenvalues sees only the symmetric part.
 
-use super::abilities::Abilities;
 use super::numerics::{copy_of, scratch, with_copy};
 use super::vector::Vector;
+use crate::function::abilities::Abilities;
+pub use crate::function::abilities::Spectrum;
 use crate::function::{Epigraph, Hessian, Properties};
 use fenchel_linalg::dense::{self, PivotGuard, Update};
 use fenchel_linalg::{Threads, spectrum, vector, view, view_mut};
 
 /// A change of the spectrum below this share of it is within the rounding of the decomposition.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
-
-/// Which spectrum of a matrix a function reads.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Spectrum {
-    /// The eigenvalues of its symmetric part.
-    Eigenvalues,
-    /// The singular values of a matrix with this many rows.
-    SingularValues(usize),
-}
 
 /// Replaces a square matrix by its symmetric part.
 pub(super) fn symmetrise(z: &mut [f64]) {

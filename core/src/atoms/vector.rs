@@ -1,8 +1,9 @@
 //! Convex functions of a whole vector, and the loops that apply them to every block.
 
-use super::abilities::Abilities;
 use super::numerics::{in_pieces, map, scratch, with_copy};
-use crate::function::{Epigraph, Function, Hessian, Kind, Properties};
+use crate::atoms::Kind;
+use crate::function::abilities::Abilities;
+use crate::function::{Epigraph, Function, Hessian, Properties};
 use fenchel_linalg::vector::vectorised;
 use std::{ops::Deref, sync::OnceLock};
 
@@ -139,9 +140,8 @@ fn for_blocks<V: Vector>(out: &mut [f64], input: &[f64], each: &[f64], body: imp
 }
 
 impl<V: Vector, P: Deref<Target = V> + Send + Sync> Function for Blockwise<P> {
-    #[allow(private_interfaces)]
-    fn kind(&self) -> Kind {
-        self.kind.clone()
+    fn key(&self) -> Option<&dyn std::any::Any> {
+        Some(&self.kind)
     }
 
     fn properties(&self, width: usize) -> Properties {

@@ -7,7 +7,7 @@
 use crate::operator::budget::within_memory;
 use crate::operator::{Csr, Entries, Operator};
 use fenchel_linalg::dense::{self, PivotGuard, Update};
-use fenchel_linalg::sparse::{Ldlt, Pattern, minimum_degree};
+use fenchel_linalg::sparse::{Ldlt, Pivot};
 use fenchel_linalg::vector::{axpy, dot, norm_inf};
 use fenchel_linalg::{Threads, limits, view, view_mut};
 
@@ -101,22 +101,16 @@ impl Preconditioner {
     }
 
     fn sparse(matrix: &Csr, seconds: f64) -> Option<Self> {
-        let n = matrix.columns;
-        let (mut starts, mut rows): (Vec<_>, Vec<_>) = ((0..=n).collect(), (0..n).collect());
-        let (mut entries, mut signs) = (vec![SPARSE_SHIFT; n], vec![1; n]);
-        for i in 0..matrix.rows() {
-            for (j, value) in matrix.row(i).chain([(n + i, -1.0)]) {
-                rows.push(j);
-                entries.push(value);
-            }
-            starts.push(rows.len());
-            signs.push(-1);
+        let (m, n) = (matrix.rows(), matrix.columns);
+        let pivots = [vec![Pivot::Free; n], vec![Pivot::Negative; m]].concat();
+        let places = matrix.entries().map(|(i, j, _)| ((n + i) as u32, j as u32)).collect();
+        let mut factors = limits::insisting(|| Ldlt::new(&pivots, places, Threads::current())).ok()?;
+        if SECONDS_PER_SPARSE_FLOP * factors.flops() > seconds || !limits::affords(factors.cost().bytes) {
+            return None;
         }
-        let pattern = Pattern { starts: &starts, rows: &rows };
-        let ordering = minimum_degree(pattern).ok().filter(|order| SECONDS_PER_SPARSE_FLOP * order.flops <= seconds)?;
-        let mut factors = Ldlt::analyse(pattern, &ordering, Threads::current()).ok()?;
+        let diagonal = [vec![SPARSE_SHIFT; n], vec![-1.0; m]].concat();
         let guard = PivotGuard { threshold: 0.1 * SPARSE_SHIFT, replacement: SPARSE_SHIFT.sqrt() };
-        factors.factor(pattern, &entries, &signs, guard).ok()?;
+        limits::insisting(|| factors.factor(&diagonal, &matrix.values, guard)).ok()?;
         Some(Self::Sparse(Box::new(factors)))
     }
 }

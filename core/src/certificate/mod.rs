@@ -6,6 +6,7 @@
 //! unboundedness must be exact to rounding, and are polished until they are.
 
 mod audit;
+mod black_box;
 mod curves;
 mod factors;
 mod infeasibility;
@@ -75,7 +76,7 @@ impl Assessment {
 
     /// A solved point beats a feasible one, which beats the rest. Among feasible points the lower value wins, unless
     /// only rounding tells the values apart.
-    pub(crate) fn is_better_than(&self, other: &Self, tolerance: f64) -> bool {
+    pub fn is_better_than(&self, other: &Self, tolerance: f64) -> bool {
         /// Values that agree to this share are equal.
         const TIED: f64 = 1e-12;
         let is_tied = (self.value - other.value).abs() <= TIED * self.scale.min(other.scale);

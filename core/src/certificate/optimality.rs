@@ -3,12 +3,13 @@
 //! It tells a method when to stop. The gap is summed from parts that each vanish at an optimum, not found as the
 //! difference of two large numbers.
 
+use super::black_box;
 use super::lagrangian::Lagrangian;
 use super::semidefinite::indefiniteness;
 use super::state::{Scatter, State};
 use super::{Assessment, Candidate, Certificate, Evidence, ROUNDING, magnitudes, reach, relative, worse};
 use crate::composite::{Dual, Target};
-use crate::opaque::{Testimony, certificate as opaque};
+use crate::function::opaque::Testimony;
 use crate::operator::Operator;
 use fenchel_linalg::vector::{dot, norm_inf, sum_pairs};
 use std::cell::OnceCell;
@@ -69,7 +70,7 @@ impl Trial<'_, '_> {
     fn typical(&self) -> &[f64] {
         self.typical.get_or_init(|| {
             let mut typical = self.certificate.scale().typical(self.certificate.problem, &self.state.point.columns);
-            opaque::size_outputs(self.certificate.problem, self.testimony, &mut typical);
+            black_box::size_outputs(self.certificate.problem, self.testimony, &mut typical);
             typical
         })
     }
@@ -226,7 +227,7 @@ impl Trial<'_, '_> {
         let (mut natural, mut hidden) = (dot(&magnitudes(&problem.linear), typical), 0.0);
         for (k, term) in problem.terms.iter().enumerate().filter(|(_, term)| term.target == Target::Objective) {
             if term.is_opaque() {
-                hidden += opaque::natural(problem, self.testimony, k);
+                hidden += black_box::natural(problem, self.testimony, k);
                 continue;
             }
             let (steps, mut values) = (reach(&term.argument.operator, typical), vec![0.0; term.blocks()]);
@@ -267,7 +268,7 @@ impl Trial<'_, '_> {
         if self.is_comfortable(plain) {
             return plain;
         }
-        let Some(slopes) = opaque::Slopes::new(self.certificate.problem, self.testimony, &lagrangian.multipliers)
+        let Some(slopes) = black_box::Slopes::new(self.certificate.problem, self.testimony, &lagrangian.multipliers)
         else {
             return f64::INFINITY;
         };

@@ -9,7 +9,7 @@ use super::least_change::{Best, LeastChange};
 use super::peeling::{Sums, peel};
 use super::{Certificate, ROUNDING, VANISHED, magnitudes, semidefinite};
 use crate::composite::{Composite, Dual, Target, Term};
-use crate::function::Kind;
+use crate::function::abilities::DualSet;
 use crate::operator::{Csr, Operator, places};
 use fenchel_linalg::limits;
 use std::ops::Range;
@@ -65,7 +65,8 @@ impl Semidefinite {
 
 /// Those of the matrix inequalities, and of each nested largest eigenvalue.
 pub(super) fn semidefinite_blocks(problem: &Composite<'_>) -> impl Iterator<Item = Semidefinite> {
-    let is_nested = |term: &Term<'_>| term.target != Target::Objective && term.function.kind() == Kind::LambdaMax;
+    let is_nested =
+        |term: &Term<'_>| term.target != Target::Objective && term.abilities().dual_set == Some(DualSet::Spectraplex);
     let terms = problem.terms.iter().enumerate().filter(move |(_, term)| is_nested(term));
     let blocks = terms.flat_map(|(operator, term)| {
         (0..term.blocks()).filter(|&block| term.weights[block] > 0.0).map(move |block| {

@@ -1,13 +1,11 @@
 //! The natural size of each column, which gives a meaning to "small" where a quantity's own terms all vanish.
 //!
-//! Rows and columns get the factors that bring the logarithms of the entries nearest to zero in the least-squares
-//! sense (Curtis and Reid's scaling). Unlike a scaling by norms, this one is unique, so it follows any rescaling of
-//! a variable or a constraint.
+//! They are the factors of the least-squares [`scaling`], which follows any rescaling of a variable or a constraint.
 
 use super::Certificate;
 use crate::composite::Composite;
+use crate::operator::scaling::{self, Magnitudes, Outline, Tally, exponent};
 use crate::operator::{Csr, DenseBlock, Entries, Operator};
-use std::borrow::Cow;
 
 /// Sweeps over the rows and columns. The result is used only for its order of magnitude.
 const SWEEPS: usize = 12;
@@ -53,91 +51,49 @@ impl Certificate<'_> {
     }
 }
 
-/// About log₂|value|, exact at powers of two.
-#[inline]
-fn exponent(value: f64) -> f64 {
-    ((value.abs().to_bits() >> 32) as i32 - (1023 << 20)) as f64 / f64::from(1 << 20)
-}
-
-/// The number of entries in each row or column, and the sum of their exponents.
-#[derive(Clone, Copy, Default)]
-struct Line {
-    count: f64,
-    exponents: f64,
-}
-
-impl Line {
-    fn add(&mut self, count: f64, exponents: f64) {
-        self.count += count;
-        self.exponents += exponents;
-    }
-}
-
-/// A dense block counts as full, with its zeros at the mean of the other entries.
-fn tally_dense(block: &DenseBlock, rows: &mut [Line], columns: &mut [Line]) {
-    let scales: Vec<f64> = block.row_scale.iter().map(|&s| if s == 0.0 { 0.0 } else { exponent(s) }).collect();
-    let scale_sum: f64 = scales.iter().sum();
-    let mut row_sums = vec![0.0; block.rows.len()];
-    for (own, j) in block.columns.clone().enumerate() {
-        let column = block.column(own);
-        let (count, sum) = fenchel_linalg::vector::vectorised(
+/// A dense block counts as full, with its zeros at the mean of the other entries of their column.
+fn dense_outline(block: &DenseBlock) -> Outline {
+    let (mut sums, width) = (vec![0.0; block.rows.len()], block.columns.len() as f64);
+    let mut mean_of = |column: &[f64]| {
+        fenchel_linalg::vector::vectorised(
             #[inline(always)]
             || {
                 let sum = |f: fn(f64) -> f64| {
                     fenchel_linalg::vector::sum_pairs(column, column, |a, _| if a == 0.0 { 0.0 } else { f(a) })
                 };
-                let (count, sum) = (sum(|_| 1.0), sum(exponent));
-                let mean = sum / count.max(1.0);
-                row_sums.iter_mut().zip(column).for_each(|(row, &a)| *row += if a == 0.0 { mean } else { exponent(a) });
-                (count, sum)
+                let mean = sum(exponent) / sum(|_| 1.0).max(1.0);
+                sums.iter_mut()
+                    .zip(column)
+                    .for_each(|(row, &a)| *row += if a == 0.0 { 0.0 } else { exponent(a) - mean });
+                mean
             },
-        );
-        let height = block.rows.len() as f64;
-        columns[j].add(height, height * sum / count.max(1.0) + scale_sum);
-    }
-    let width = block.columns.len() as f64;
-    for ((i, sum), scale) in block.rows.clone().zip(row_sums).zip(scales) {
-        rows[i].add(width, sum + width * scale);
-    }
+        )
+    };
+    let columns = block.columns.clone().enumerate().map(|(own, j)| (j, mean_of(block.column(own)))).collect();
+    let scales = block.row_scale.iter().map(|&scale| if scale == 0.0 { 0.0 } else { exponent(scale) });
+    let rows = block.rows.clone().zip(sums.iter().zip(scales).map(|(sum, scale)| sum / width + scale)).collect();
+    Outline { rows, columns, weight: 1.0 }
 }
 
-/// What stands in for the implicit parts of an operator: a full block, whose entries have the sums of theirs in each row
-/// and each column. Together the entries of a row weigh as one.
-struct Spread {
-    rows: Vec<usize>,
-    columns: Vec<usize>,
+/// The implicit parts of an operator count as a full block, whose entries have the sums of theirs in each row and each
+/// column. Together the entries of a row weigh as one.
+fn implicit_outline(operator: &Operator) -> Outline {
+    let (height, width) = (operator.rows(), operator.columns());
+    let parts = Operator { implicit: operator.implicit.clone(), ..Csr::zero(height, width).into() };
+    let mut sums = vec![0.0; width];
+    parts.add_transposed_magnitude_product(&mut sums, &vec![1.0; height]);
+    let inverses: Vec<f64> = sums.iter().map(|sum| if sum.is_normal() { sum.recip() } else { 0.0 }).collect();
+    let lines = |sums: &[f64]| -> Vec<_> {
+        sums.iter().enumerate().filter(|(_, sum)| sum.is_normal()).map(|(k, &sum)| (k, exponent(sum))).collect()
+    };
+    let (rows, columns) = (lines(&parts.product_of(Entries::Magnitudes, &inverses)), lines(&sums));
+    Outline { rows, weight: 1.0 / columns.len().max(1) as f64, columns }
 }
 
-impl Spread {
-    fn tally(operator: &Operator, rows: &mut [Line], columns: &mut [Line]) -> Self {
-        let parts = Operator { implicit: operator.implicit.clone(), ..Csr::zero(rows.len(), columns.len()).into() };
-        let mut sums = vec![0.0; columns.len()];
-        parts.add_transposed_magnitude_product(&mut sums, &vec![1.0; rows.len()]);
-        let inverses: Vec<f64> = sums.iter().map(|sum| if sum.is_normal() { sum.recip() } else { 0.0 }).collect();
-        let shares = parts.product_of(Entries::Magnitudes, &inverses);
-        let filled = |sums: &[f64]| (0..sums.len()).filter(|&k| sums[k].is_normal()).collect();
-        let spread = Self { rows: filled(&shares), columns: filled(&sums) };
-        let mean =
-            |sums: &[f64], lines: &[usize]| lines.iter().map(|&k| exponent(sums[k])).sum::<f64>() / lines.len() as f64;
-        let (of_rows, of_columns, weight) =
-            (mean(&shares, &spread.rows), mean(&sums, &spread.columns), spread.weight());
-        spread.rows.iter().for_each(|&i| rows[i].add(1.0, exponent(shares[i]) + of_columns));
-        spread.columns.iter().for_each(|&j| columns[j].add(weight, weight * (exponent(sums[j]) + of_rows)));
-        spread
-    }
-
-    /// What the entries of a column weigh together.
-    fn weight(&self) -> f64 {
-        self.rows.len() as f64 / self.columns.len() as f64
-    }
-}
-
-/// The operator without its implicit parts.
-fn explicit_part(operator: &Operator) -> Cow<'_, Operator> {
-    match operator.implicit[..] {
-        [] => Cow::Borrowed(operator),
-        _ => Cow::Owned(Operator::new(operator.sparse.clone(), operator.dense.clone())),
-    }
+fn magnitudes(operator: &Operator) -> Magnitudes<'_> {
+    let implicit = (!operator.implicit.is_empty()).then(|| implicit_outline(operator));
+    let outlines = operator.dense.iter().map(dense_outline).chain(implicit).collect();
+    Magnitudes { sparse: &operator.sparse, skipped: 0..0, outlines }
 }
 
 impl Scale {
@@ -151,34 +107,17 @@ impl Scale {
 
     fn relative_sizes(problem: &Composite<'_>) -> Vec<f64> {
         let objective = Operator::from(Csr::from_dense(&problem.linear, 1, problem.columns()));
-        let operators: Vec<&Operator> = problem.operators().chain([&objective]).collect();
-        let mut columns = vec![Line::default(); problem.columns()];
-        let mut rows: Vec<Vec<Line>> = operators.iter().map(|a| vec![Line::default(); a.rows()]).collect();
-        for (operator, rows) in operators.iter().zip(&mut rows) {
-            for (i, j, value) in operator.sparse.entries().filter(|entry| entry.2 != 0.0) {
-                rows[i].add(1.0, exponent(value));
-                columns[j].add(1.0, exponent(value));
-            }
-            operator.dense.iter().for_each(|block| tally_dense(block, rows, &mut columns));
-        }
-        let spread = |(operator, rows): (&&Operator, &mut Vec<Line>)| {
-            (!operator.implicit.is_empty()).then(|| Spread::tally(operator, rows, &mut columns))
-        };
-        let spreads: Vec<Option<Spread>> = operators.iter().zip(&mut rows).map(spread).collect();
-        let operators: Vec<Cow<'_, Operator>> = operators.into_iter().map(explicit_part).collect();
-        let mut sizes = vec![0.0; columns.len()];
-        let mut row_sizes = Vec::new();
+        let operators: Vec<_> = problem.operators().chain([&objective]).map(magnitudes).collect();
+        let (mut sizes, mut tallies, mut rows) = (vec![0.0; problem.columns()], Vec::new(), Vec::new());
         for _ in 0..SWEEPS {
-            let mut sums = vec![0.0; columns.len()];
-            for ((operator, spread), rows) in operators.iter().zip(&spreads).zip(&rows) {
-                sweep(operator, spread.as_ref(), rows, &sizes, &mut row_sizes, &mut sums);
+            let mut columns = vec![Tally::<false>::default(); sizes.len()];
+            for operator in &operators {
+                operator.tally_rows::<false>(&mut tallies, &sizes);
+                rows.clear();
+                rows.extend(tallies.iter().map(|tally| -tally.level()));
+                operator.tally_columns(&mut columns, &rows);
             }
-            let mut is_settled = true;
-            for ((size, sum), line) in sizes.iter_mut().zip(sums).zip(&columns) {
-                let new = if line.count > 0.0 { (sum - line.exponents) / line.count } else { 0.0 };
-                is_settled &= (new - std::mem::replace(size, new)).abs() <= SETTLED;
-            }
-            if is_settled {
+            if scaling::settle(&mut sizes, &columns) <= SETTLED {
                 break;
             }
         }
@@ -203,31 +142,6 @@ impl Scale {
     pub(super) fn proportional(&self, v: &[f64], least: f64) -> Vec<f64> {
         let multiple = v.iter().zip(&self.relative).fold(least, |most, (v, size)| most.max(v.abs() / size));
         self.relative.iter().map(|size| multiple * size).collect()
-    }
-}
-
-/// Finds the mean exponent of each row at these column `sizes`, and adds it to the `sums` of its columns.
-fn sweep(
-    operator: &Operator,
-    spread: Option<&Spread>,
-    rows: &[Line],
-    sizes: &[f64],
-    row_sizes: &mut Vec<f64>,
-    sums: &mut [f64],
-) {
-    row_sizes.clear();
-    row_sizes.extend(rows.iter().map(|line| line.exponents));
-    operator.add_product_of(Entries::Pattern, row_sizes, sizes);
-    let mean = |sizes: &[f64], lines: &[usize]| lines.iter().map(|&k| sizes[k]).sum::<f64>() / lines.len() as f64;
-    if let Some(spread) = spread {
-        let size = mean(sizes, &spread.columns);
-        spread.rows.iter().for_each(|&i| row_sizes[i] += size);
-    }
-    row_sizes.iter_mut().zip(rows).for_each(|(size, line)| *size /= line.count.max(1.0));
-    operator.add_transposed_product_of(Entries::Pattern, sums, row_sizes);
-    if let Some(spread) = spread {
-        let size = spread.weight() * mean(row_sizes, &spread.rows);
-        spread.columns.iter().for_each(|&j| sums[j] += size);
     }
 }
 

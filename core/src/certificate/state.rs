@@ -1,7 +1,8 @@
 //! The model evaluated at one point.
 
+use super::black_box;
 use crate::composite::{Composite, Evaluation, Target};
-use crate::opaque::{Testimony, certificate as opaque};
+use crate::function::opaque::Testimony;
 use crate::operator::Compensated;
 use fenchel_linalg::vector::{dot, norm_inf};
 
@@ -24,7 +25,7 @@ impl State {
             if is_accurate && !term.is_opaque() {
                 z.copy_from_slice(&term.argument.accurate_value(columns));
             }
-            opaque::values(problem, testimony, k, z, values);
+            black_box::values(problem, testimony, k, z, values);
             if !norm_inf(values).is_finite() && !term.properties().finite {
                 let mut moved = z.to_vec();
                 term.function.clip(z, term.width());

@@ -1,7 +1,7 @@
 //! Multipliers for the composite form.
 
 use super::Composite;
-use crate::opaque::Testimony;
+use crate::function::opaque::Testimony;
 
 /// A multiplier y for every affine expression, so that c + Σ Aₖᵀyₖ + Rᵀy + Σ Mᵢᵀyᵢ is the Lagrangian's gradient.
 ///
@@ -50,4 +50,13 @@ impl Dual {
         let lengths = problem.operators().map(|operator| operator.rows()).chain([problem.terms.len()]);
         self.parts().map(Vec::len).eq(lengths)
     }
+}
+
+/// Where to begin.
+#[derive(Clone, Debug)]
+pub struct Start {
+    /// The variables. They may be outside the bounds, the constraints and the domains.
+    pub x: Vec<f64>,
+    /// The multipliers, if this is the answer of an earlier solve or an earlier method.
+    pub dual: Option<Dual>,
 }

@@ -62,6 +62,21 @@ impl Evaluation {
         self.objective
     }
 
+    /// The sum of the magnitudes of the objective's terms, which bounds its rounding error.
+    pub fn magnitude(&self, problem: &Composite<'_>) -> f64 {
+        let size = |a: &[f64], b: &[f64]| fenchel_linalg::vector::sum_pairs(a, b, |a, b| (a * b).abs());
+        let terms = problem.terms.iter().zip(&self.values).filter(|(term, _)| term.target == Target::Objective);
+        terms.fold(problem.constant.abs() + size(&problem.linear, &self.columns), |sum, (term, values)| {
+            sum + size(&term.weights, values)
+        })
+    }
+
+    /// Writes the objective's subgradient at the point last evaluated, as [`Evaluation::backward`] does.
+    pub fn differentiate(&mut self, problem: &Composite<'_>, gradient: &mut [f64], dual: &mut Dual) {
+        gradient.copy_from_slice(&problem.linear);
+        self.backward(problem, 1.0, gradient, dual);
+    }
+
     /// Differentiates `objective` times the objective's terms, plus ⟨seed, v⟩, at the point last evaluated.
     ///
     /// `gradient` holds the seed, with an entry for each column: c for the objective itself, or c + Rᵀy for a

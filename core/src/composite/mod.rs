@@ -12,14 +12,16 @@
 
 mod dual;
 mod evaluation;
+mod memory;
 mod parts;
 mod renumbering;
 
-pub use dual::Dual;
+pub use crate::operator::packed;
+pub use dual::{Dual, Start};
 pub use evaluation::Evaluation;
 pub(crate) use parts::Parts;
 
-use crate::function::{Function, Kind, Properties};
+use crate::function::{Function, Properties};
 use crate::graph::{Sense, Shape, Source};
 use crate::operator::{Affine, Csr, Operator};
 use crate::site::At;
@@ -89,13 +91,13 @@ impl Term<'_> {
     }
 
     /// The structure of its function.
-    pub fn abilities(&self) -> crate::atoms::abilities::Abilities {
+    pub fn abilities(&self) -> crate::function::abilities::Abilities {
         self.function.abilities(self.width())
     }
 
     /// Whether it is a black box.
     pub fn is_opaque(&self) -> bool {
-        matches!(self.function.kind(), Kind::Opaque)
+        self.function.opaque().is_some()
     }
 
     /// The columns that it defines.
@@ -217,13 +219,6 @@ impl Variable {
             own.to_vec()
         }
     }
-}
-
-/// Where the entry (i, j) of a symmetric matrix lies in its lower triangle, by columns.
-#[inline]
-pub fn packed(i: usize, j: usize, order: usize) -> usize {
-    let (i, j) = (i.max(j), i.min(j));
-    j * (2 * order - j - 1) / 2 + i
 }
 
 /// A constraint of the user's, and the part of the composite form that it became.

@@ -11,6 +11,9 @@ use std::sync::Arc;
 /// The memory that a node or a constraint holds outside the graph's lists, in a small box or list of its own.
 const SMALL_BYTES: f64 = 128.0;
 
+/// Finds the value of a node that holds no variable, and whether it has single precision.
+type Evaluator<'a> = fn(&Graph<'a>, Node) -> Result<(Data, bool), Error>;
+
 /// What stands in one pair of brackets.
 pub struct Indices(pub Select, pub Option<Select>);
 
@@ -101,11 +104,11 @@ impl<'g, 'a> Builder<'g, 'a> {
         self.op(Op::Variable(Box::new(Declaration { name, sizes: sizes.to_vec(), domain })), site)
     }
 
-    /// A parameter whose first value is that of the node `initial`.
-    pub fn parameter(&mut self, initial: Node, site: usize) -> Node {
+    /// A parameter whose first value is that of the node `initial`, which `evaluate` finds if it is a formula.
+    pub fn parameter(&mut self, initial: Node, evaluate: Evaluator<'a>, site: usize) -> Node {
         let value = match &self.graph.nodes[initial.0].0 {
             Op::Data(data) => Ok((data.clone(), self.graph.is_single(initial))),
-            _ => crate::lower::evaluate_data(self.graph, initial),
+            _ => evaluate(self.graph, initial),
         };
         match value {
             Ok((data, is_single)) => self.copied(Ok(data), is_single, site),

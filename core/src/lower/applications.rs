@@ -1,8 +1,9 @@
 //! The nonlinear atoms met so far, gathered so that a loop becomes one vectorised term.
 
 use super::expression::Expr;
+use crate::atoms::Kind;
 use crate::atoms::catalogue;
-use crate::function::{Function, Kind};
+use crate::function::Function;
 use crate::graph::Shape;
 use crate::site::{At, Site};
 use fenchel_rules::Sign;

@@ -6,7 +6,7 @@ use super::memory::ENTRY;
 use super::product::Order;
 use super::{Lowering, Value};
 use crate::Error;
-use crate::function::Kind;
+use crate::atoms::Kind;
 use crate::graph::{Data, Node, Shape};
 use crate::operator::Csr;
 use fenchel_rules::{Atom, Signature};

@@ -73,7 +73,8 @@ impl Lowering<'_, '_> {
             }
             Atom::Vstack => return self.block(&arguments.iter().map(|&part| vec![part]).collect::<Vec<_>>()),
             Atom::Kron => return self.kron(a, arguments[1]),
-            _ => self.convolve(a, arguments[1])?,
+            Atom::Convolve => self.convolve(a, arguments[1])?,
+            _ => return self.unplaced(atom),
         };
         Ok(expression.into())
     }

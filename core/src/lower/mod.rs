@@ -64,6 +64,8 @@ pub fn lower_again<'a>(graph: &Graph<'a>, parameter: Node, memo: &mut Memo) -> R
 }
 
 fn evaluate_all<'g, 'a>(graph: &'g Graph<'a>, purpose: Purpose, memo: &'g mut Memo) -> Result<Lowering<'g, 'a>, Error> {
+    // What a solve was refused on this thread is no fault of this model.
+    crate::operator::budget::take_shortfall();
     let mut lowering = Lowering::new(graph, purpose, memo)?;
     for (index, (op, site)) in graph.nodes.iter().enumerate() {
         (lowering.node, lowering.site) = (Node(index), site);
@@ -84,7 +86,7 @@ fn evaluate_all<'g, 'a>(graph: &'g Graph<'a>, purpose: Purpose, memo: &'g mut Me
 }
 
 /// The value of a node that is computed from data alone, and whether it has only the precision of `f32`.
-pub(crate) fn evaluate_data(graph: &Graph<'_>, node: Node) -> Result<(Data, bool), Error> {
+pub fn evaluate_data(graph: &Graph<'_>, node: Node) -> Result<(Data, bool), Error> {
     let _call = Scope::alone();
     let mut needed = vec![false; node.0 + 1];
     needed[node.0] = true;

@@ -6,7 +6,8 @@ use super::linear::{Runs, is_line};
 use super::memory::{COEFFICIENT, ENTRY};
 use super::semidefinite::Form;
 use super::{Lowering, Value};
-use crate::function::{Function, Kind};
+use crate::atoms::Kind;
+use crate::function::Function;
 use crate::graph::{Barrier, Data, Node, Shape};
 use crate::operator::Csr;
 use crate::{Error, atoms};
@@ -39,7 +40,8 @@ impl<'a> Lowering<'_, 'a> {
                 match signature.layout {
                     Layout::Entrywise => self.of_each_entry(atom, e, second)?,
                     Layout::Reduction => self.of_all_entries(atom, e, arguments)?,
-                    _ => self.along_axis(atom, self.runs(e, axis)?, second)?,
+                    Layout::AxisReduction | Layout::Extremum => self.along_axis(atom, self.runs(e, axis)?, second)?,
+                    Layout::Rearrangement => return self.unplaced(atom),
                 }
             }
         };
@@ -108,6 +110,15 @@ impl<'a> Lowering<'_, 'a> {
         }
     }
 
+    /// The error for a name that the rules list under a layout whose lowering does not know it.
+    pub(super) fn unplaced<T>(&self, atom: Atom) -> Result<T, Error> {
+        Err(Error::unsupported(format!(
+            "{} calls `{}`, which has no built-in function",
+            self.site,
+            atom.signature().name
+        )))
+    }
+
     fn of_each_entry(&mut self, atom: Atom, e: Expr, second: Option<Node>) -> Result<Expr, Error> {
         let (kind, e, sign) = match atom {
             Atom::Square => return self.square(e),
@@ -122,10 +133,11 @@ impl<'a> Lowering<'_, 'a> {
             Atom::Logistic => (Kind::Logistic, e, 1.0),
             Atom::InvPos => (Kind::Power(-1.0), e, 1.0),
             Atom::Xexp => (Kind::Xexp, e, 1.0),
-            _ => match second.map_or(Ok(1.0), |m| self.number_where(m, "at least 0", |m| m >= 0.0))? {
+            Atom::Huber => match second.map_or(Ok(1.0), |m| self.number_where(m, "at least 0", |m| m >= 0.0))? {
                 0.0 => return Ok(Expr::zero(e.shape)),
                 threshold => (Kind::Huber(threshold), e, 1.0),
             },
+            _ => return self.unplaced(atom),
         };
         Ok(self.entrywise(kind, e)?.scaled(sign))
     }
@@ -141,14 +153,15 @@ impl<'a> Lowering<'_, 'a> {
             (Atom::SumSquares, _) => return Ok(self.square(runs.entries)?.sum_runs(shape, width)),
             (Atom::Norm1, _) => 1.0,
             (Atom::NormInf, _) => f64::INFINITY,
-            (_, None) => 2.0,
-            (_, Some(p)) => match self.extended_number(p)? {
+            (Atom::Norm2, _) | (Atom::Norm, None) => 2.0,
+            (Atom::Norm, Some(p)) => match self.extended_number(p)? {
                 value if value >= 1.0 => value,
                 value => {
                     let problem = format!("is a norm only for p ≥ 1, and `{}` is {value}", self.site_of(p).text);
                     return Err(Error::not_convex(self.site, problem));
                 }
             },
+            _ => return self.unplaced(atom),
         };
         match p {
             _ if p == 1.0 || width == 1 => Ok(self.entrywise(Kind::Abs, runs.entries)?.sum_runs(shape, width)),
@@ -248,12 +261,13 @@ impl<'a> Lowering<'_, 'a> {
             Atom::LambdaMin => Ok(self.whole(Kind::LambdaMax, e.scaled(-1.0))?.scaled(-1.0)),
             Atom::LogDet => Ok(self.whole(Kind::NegLogDet, e)?.scaled(-1.0)),
             Atom::TrInv => self.whole(Kind::TraceInverse, e),
-            _ => match self.number_where(arguments[1], "positive", |count| count > 0.0)? {
+            Atom::LambdaSumLargest => match self.number_where(arguments[1], "positive", |count| count > 0.0)? {
                 count if count >= order as f64 => {
                     Ok(e.select(Shape::Vector(order), (0..order).map(|i| i * (order + 1))).sum())
                 }
                 count => self.whole(Kind::LambdaSumLargest(count), e),
             },
+            _ => self.unplaced(atom),
         }
     }
 

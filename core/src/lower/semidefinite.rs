@@ -15,8 +15,7 @@ use crate::Error;
 use crate::graph::{Data, Node};
 use crate::operator::{Csr, DENSE_ENTRIES, DenseBlock, Operator};
 use fenchel_linalg::dense::{self, PivotGuard};
-use fenchel_linalg::sparse::{BYTES_PER_ENTRY, Ldlt, Pattern, minimum_degree};
-use fenchel_linalg::{Threads, spectrum, vector, view, view_mut};
+use fenchel_linalg::{Threads, limits, spectrum, vector, view, view_mut};
 
 /// ε for `f64`. Such a matrix has usually been computed, by long sums that cancel in part.
 pub(super) const DOUBLE_ROUNDING: f64 = 1024.0 * f64::EPSILON;
@@ -173,25 +172,14 @@ impl Lowering<'_, '_> {
                 dense::cholesky(view_mut(&mut entries, order, order), PivotGuard::default(), Threads::ONE).is_ok()
             );
         };
-        let (mut starts, mut rows, mut entries) = (vec![0], Vec::new(), Vec::new());
-        for j in 0..order {
-            let above = matrix.row(j).take_while(|&(i, _)| i < j);
-            for (i, entry) in
-                above.map(|(i, p)| (i, p * scaled.inverse[i] * scaled.inverse[j])).chain([(j, 1.0 + shift)])
-            {
-                rows.push(i);
-                entries.push(entry);
-            }
-            starts.push(rows.len());
-        }
-        let pattern = Pattern { starts: &starts, rows: &rows };
         let too_large = |_| Error::invalid(self.site, "has a matrix that is too large to test for semidefiniteness");
-        let ordering = minimum_degree(pattern).map_err(too_large)?;
-        self.reserve(BYTES_PER_ENTRY * ordering.entries)?;
-        let mut factors = Ldlt::analyse(pattern, &ordering, Threads::ONE).map_err(too_large)?;
+        let mut factors = limits::insisting(|| matrix.analysed()).map_err(too_large)?;
+        self.reserve(factors.cost().bytes)?;
+        let entries: Vec<f64> =
+            matrix.below_diagonal().map(|(i, j, p)| p * scaled.inverse[j] * scaled.inverse[i]).collect();
         // A pivot that is not positive is replaced by one that stops the factorisation.
         let guard = PivotGuard { threshold: f64::MIN_POSITIVE, replacement: f64::INFINITY };
-        Ok(factors.factor(pattern, &entries, &vec![1; order], guard).is_ok())
+        Ok(limits::insisting(|| factors.factor(&vec![1.0 + shift; order], &entries, guard)).is_ok())
     }
 
     /// Why a matrix is not semidefinite, in a phrase. In mixed units its least eigenvalue may be lost in the rounding of

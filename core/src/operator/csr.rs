@@ -1,6 +1,8 @@
 //! Sparse matrices by compressed rows.
 
+use fenchel_linalg::Breakdown;
 use fenchel_linalg::Threads;
+use fenchel_linalg::sparse::{Ldlt, Pivot};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -21,6 +23,17 @@ pub struct Csr {
 }
 
 impl Csr {
+    /// The order of elimination of this symmetric matrix, for [`Ldlt::factor`] with its [`Csr::below_diagonal`].
+    pub(crate) fn analysed(&self) -> Result<Ldlt, Breakdown> {
+        let places = self.below_diagonal().map(|(i, j, _)| (i as u32, j as u32)).collect();
+        Ldlt::new(&vec![Pivot::Positive; self.rows()], places, Threads::ONE)
+    }
+
+    /// The entries (row, column, value) below the diagonal.
+    pub(crate) fn below_diagonal(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        self.entries().filter(|&(i, j, _)| j < i)
+    }
+
     /// A matrix of zeros. Start from no rows to build one with [`Csr::push`] and [`Csr::end_row`].
     pub fn zero(rows: usize, columns: usize) -> Self {
         Self { columns, starts: vec![0; rows + 1], indices: Vec::new(), values: Vec::new() }

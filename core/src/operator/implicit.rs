@@ -210,6 +210,11 @@ impl Stage {
 }
 
 impl Implicit {
+    /// The map in its middle.
+    pub fn map(&self) -> &Map {
+        &self.stage.map
+    }
+
     /// The operator's rows that it spans.
     pub(crate) fn rows(&self) -> Range<usize> {
         self.first..self.first + self.outer.rows()

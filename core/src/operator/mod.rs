@@ -6,6 +6,7 @@ pub(crate) mod budget;
 mod csr;
 mod implicit;
 mod products;
+pub mod scaling;
 mod selection;
 
 pub(crate) use accurate::Compensated;
@@ -193,4 +194,11 @@ impl Affine {
         y.copy_from_slice(&self.offset);
         self.operator.add_product(y, x);
     }
+}
+
+/// Where the entry (i, j) of a symmetric matrix lies in its lower triangle, by columns.
+#[inline]
+pub fn packed(i: usize, j: usize, order: usize) -> usize {
+    let (i, j) = (i.max(j), i.min(j));
+    j * (2 * order - j - 1) / 2 + i
 }

@@ -7,8 +7,8 @@
 //! ν = 1, once each tame function has a −ln z of its own beside it (Nesterov and Nemirovskii, Proposition 5.1.7).
 
 use super::evaluator::declaration_of;
+use crate::atoms::Kind;
 use crate::composite::{Composite, Target, Term};
-use crate::function::Kind;
 use crate::operator::Csr;
 use crate::site::At;
 use std::collections::HashMap;

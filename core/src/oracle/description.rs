@@ -35,7 +35,7 @@ fn describe_term(term: &Term<'_>, f: &mut fmt::Formatter<'_>) -> fmt::Result {
     let (blocks, width, norm) = (term.blocks(), term.width(), squared_norm(operator).sqrt());
     writeln!(f, "    operator       {}, ‖A‖ ≤ {norm:.4}; blocks: {blocks} of width {width}", form(operator))?;
     writeln!(f, "    dual set       {dual_set}, with φ(u) = {conjugate}")?;
-    match SmoothedAtom::new(term, ProxFunction::Natural) {
+    match SmoothedAtom::new(term.function.clone(), term.width(), term.site, ProxFunction::Natural) {
         Ok(atom @ SmoothedAtom { prox_function: Some(choice), diameter, .. }) => {
             writeln!(f, "    prox-function  {choice}, with σ = {} and D = {diameter:.4}", 1.0 / atom.lipschitz(1.0))
         }

@@ -9,13 +9,13 @@ use super::evaluator::{Evaluator, Room, first_restriction};
 use super::norm::{row_squares, squared_norm};
 use super::run::{Chunk, Run, combine};
 use crate::Error;
-use crate::atoms::abilities::DualSet;
+use crate::atoms::Kind;
 use crate::atoms::{
     ProxFunction, SmoothedAtom,
     numerics::{largest, scratch},
 };
 use crate::composite::{Composite, Target, Term};
-use crate::function::Kind;
+use crate::function::abilities::DualSet;
 use crate::operator::{Csr, Operator};
 use fenchel_linalg::vector::{self, dot};
 use std::sync::{Arc, OnceLock};
@@ -44,8 +44,11 @@ impl<'a> Smoothing<'a> {
             let reason = "no smooth function is within a bound of +∞; `envelope` needs no bound";
             return Err(Error::unsupported(format!("{site} restricts the domain, and {reason}")));
         }
-        let atoms: Vec<_> =
-            problem.terms.iter().map(|term| SmoothedAtom::new(term, choice)).collect::<Result<_, _>>()?;
+        let atoms: Vec<_> = problem
+            .terms
+            .iter()
+            .map(|term| SmoothedAtom::new(term.function.clone(), term.width(), term.site, choice))
+            .collect::<Result<_, _>>()?;
         let mut columns: Vec<f64> = problem.linear.iter().map(|c| c.abs()).collect();
         let mut rates = vec![Vec::new(); atoms.len()];
         for (k, term) in problem.terms.iter().enumerate().rev() {

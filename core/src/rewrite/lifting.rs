@@ -4,8 +4,8 @@
 //! AY with Y = XB. A convolution has no sparser form than its band.
 
 use super::{Claim, Rewrite, Rewritten};
+use crate::composite::Start;
 use crate::composite::{Composite, Dual};
-use crate::driver::Start;
 use crate::operator::budget::within_memory;
 use crate::operator::{Csr, Entries, Implicit, Map, Operator, Renumbering, Stage};
 use std::collections::HashMap;

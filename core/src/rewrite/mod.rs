@@ -12,9 +12,9 @@ mod restriction;
 pub use lifting::{Form, FormSize};
 pub(crate) use restriction::Member;
 
-use crate::certificate::{Candidate, Certificate};
+use crate::certificate::Candidate;
+use crate::composite::Start;
 use crate::composite::{Composite, Dual};
-use crate::driver::{Findings, Start};
 
 /// What multipliers are meant to prove.
 #[derive(Clone, Copy)]
@@ -126,16 +126,5 @@ impl<'a> Rewritten<'a> {
     /// A proof that the rewritten model is infeasible, as one for the model.
     pub fn proof(&self, dual: Dual) -> Dual {
         self.steps.iter().rev().fold(dual, |dual, step| step.multipliers(dual, Claim::Infeasible))
-    }
-
-    /// Keeps of these findings on the rewritten model what the certificate confirms on the `original`.
-    pub fn restore(&self, original: &Composite<'_>, findings: &mut Findings, tolerance: f64) {
-        let certificate = Certificate::new(original, tolerance);
-        let best = findings.best.take().map(|best| self.solution(best, tolerance));
-        findings.best =
-            best.map(|(x, dual)| certificate.assess(&x, &dual)).filter(|best| best.assessment.value.is_finite());
-        let proof = findings.infeasibility.take();
-        findings.infeasibility = proof.and_then(|proof| certificate.prove_infeasible(&self.proof(proof)));
-        findings.ray = findings.ray.take().and_then(|ray| certificate.prove_ray(&self.direction(&ray)));
     }
 }

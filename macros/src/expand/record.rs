@@ -239,7 +239,7 @@ impl<'a> Recorder<'a> {
                 return code;
             }
             Kind::Number(value) => (quote!(number), Literal::f64_suffixed(*value).into_token_stream()),
-            Kind::Parameter => (quote!(parameter), quote!(#(#operands)*)),
+            Kind::Parameter => (quote!(parameter), quote!(#(#operands)*, #path::evaluate_data)),
             Kind::Variable(position) => (quote!(variable), self.variable(*position, &operands)),
             Kind::Negate => op(quote!(Negate(#(#operands)*))),
             Kind::Transpose => op(quote!(Transpose(#(#operands)*))),

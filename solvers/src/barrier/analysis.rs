@@ -5,13 +5,13 @@ use super::conic::{Balancing, Conic};
 use super::cost::least_bytes;
 use super::embedding::Program;
 use super::kkt::Kkt;
+use crate::Options;
+use crate::driver::Workspace;
+use crate::plan::{Refusal, require_memory};
 use crate::system::System;
-use fenchel_core::Options;
+use fenchel_core::atoms::catalogue::Identity;
 use fenchel_core::composite::{Composite, Rows, Target};
-use fenchel_core::driver::Workspace;
-use fenchel_core::function::Identity;
 use fenchel_core::operator::Affine;
-use fenchel_core::plan::{Refusal, require_memory};
 use fenchel_linalg::{Threads, limits};
 use std::sync::Arc;
 

@@ -1,10 +1,10 @@
 //! Time and memory estimates for the barrier method.
 
 use super::embedding::Program;
+use crate::plan::Estimate;
 use fenchel_core::atoms::Spectrum;
 use fenchel_core::composite::Composite;
 use fenchel_core::function::Cone;
-use fenchel_core::plan::Estimate;
 
 /// The time of an iteration's passes over one row or column, one sparse entry, and one dense entry.
 const SECONDS_PER_LINE: f64 = 3e-8;

@@ -22,15 +22,15 @@ mod start;
 mod step;
 mod warm;
 
-pub use cost::least_seconds;
-
+use crate::Engine;
+use crate::Options;
+use crate::driver::{Driver, Workspace};
+use crate::plan::{Estimate, Refusal};
 use analysis::Analysis;
 use conic::Fit;
 use embedding::{Point, Program};
+use fenchel_core::Error;
 use fenchel_core::composite::Composite;
-use fenchel_core::driver::{Driver, Workspace};
-use fenchel_core::plan::{Estimate, Refusal};
-use fenchel_core::{Error, Method, Options};
 use frame::Framer;
 use offers::Offers;
 use warm::Ends;
@@ -40,41 +40,52 @@ const ITERATION_LIMIT: usize = 500;
 /// When the path from the unit point stalls, the next starts in the frame of its end. The first such frame changes only
 /// what must change. The others also take small rows at their word, and each finds some ten more digits of them.
 const RESTARTS: [Fit; 3] = [Fit::Loose, Fit::Tight, Fit::Tight];
+/// Only to find out what the method would cost, its system must be ordered. Past this many sparse entries, that can take
+/// longer than another method's whole solve.
+const QUICKLY_ORDERED: usize = 100_000;
+const ORDERING_SECONDS_PER_ENTRY: f64 = 1e-6;
 
-/// What the method would cost on `problem`, or why it cannot take it. Its analysis is kept in `workspace`.
-pub fn estimate(
-    _: Method,
-    problem: &Composite<'_>,
-    options: &Options,
-    workspace: &mut Workspace,
-) -> Result<Estimate, Refusal> {
-    let analysis = Analysis::of(problem, workspace, options)?;
-    let estimate = cost::estimate(&analysis.program, options.chosen_tolerance());
-    workspace.keep(analysis);
-    Ok(estimate)
-}
+pub(crate) struct Barrier;
 
-/// Runs the method on a problem that [`estimate`] accepted.
-pub fn solve(_: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
-    let (threads, unsupported) = (driver.threads(), |refusal: Refusal| Error::unsupported(refusal.0));
-    let options = driver.options().clone();
-    let mut analysis = Analysis::of(problem, &mut driver.workspace, &options).map_err(unsupported)?;
-    driver.set_patience(ITERATION_LIMIT);
-    let program = &mut analysis.program;
-    program.kkt.set_threads(threads);
-    let mut ends = driver.workspace.take::<Ends>().unwrap_or_default();
-    let warm = ends.resume(program, driver.start.as_ref());
-    let offers = &mut Offers::new(problem, driver);
-    let end = search(program, warm, offers, &mut Framer::new(problem, threads));
-    // A program that was fitted on the way would make the next solve differ from this one.
-    if !program.conic.is_fitted {
-        if let (Some(point), Some(best)) = (end, &driver.findings.best) {
-            ends.remember(program, point, &best.x);
-        }
-        driver.workspace.keep(analysis);
+impl Engine for Barrier {
+    fn floor(&self, problem: &Composite<'_>) -> f64 {
+        let entries: usize = problem.operators().map(|operator| operator.sparse.values.len()).sum();
+        cost::least_seconds(problem) + ORDERING_SECONDS_PER_ENTRY * entries.saturating_sub(QUICKLY_ORDERED) as f64
     }
-    driver.workspace.keep(ends);
-    Ok(())
+
+    fn estimate(
+        &self,
+        problem: &Composite<'_>,
+        options: &Options,
+        workspace: &mut Workspace,
+    ) -> Result<Estimate, Refusal> {
+        let analysis = Analysis::of(problem, workspace, options)?;
+        let estimate = cost::estimate(&analysis.program, options.chosen_tolerance());
+        workspace.keep(analysis);
+        Ok(estimate)
+    }
+
+    fn solve(&self, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
+        let threads = driver.threads();
+        let options = driver.options().clone();
+        let mut analysis = Analysis::of(problem, &mut driver.workspace, &options)?;
+        driver.set_patience(ITERATION_LIMIT);
+        let program = &mut analysis.program;
+        program.kkt.set_threads(threads);
+        let mut ends = driver.workspace.take::<Ends>().unwrap_or_default();
+        let warm = ends.resume(program, driver.start.as_ref());
+        let offers = &mut Offers::new(problem, driver);
+        let end = search(program, warm, offers, &mut Framer::new(problem, threads));
+        // A program that was fitted on the way would make the next solve differ from this one.
+        if !program.conic.is_fitted {
+            if let (Some(point), Some(best)) = (end, &driver.findings.best) {
+                ends.remember(program, point, &best.x);
+            }
+            driver.workspace.keep(analysis);
+        }
+        driver.workspace.keep(ends);
+        Ok(())
+    }
 }
 
 /// Follows paths until one ends the solve, and returns its last point. Each start is more cautious than the one before.

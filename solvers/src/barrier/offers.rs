@@ -2,8 +2,8 @@
 
 use super::embedding::{Point, Program, Residual};
 use super::resolution::{Descent, is_resolved};
+use crate::driver::{Driver, Iterate};
 use fenchel_core::composite::Composite;
-use fenchel_core::driver::{Driver, Iterate};
 
 /// A proof is offered once its error is below this share of its margin.
 const PROOF: f64 = 1e-6;

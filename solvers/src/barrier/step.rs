@@ -3,7 +3,7 @@
 use super::accuracy::{Regulariser, allowed};
 use super::direction::{Aim, Linearisation, Site};
 use super::embedding::{Point, Program, Residual};
-use crate::parts::backtracking;
+use crate::parts::line_search::backtracking;
 use fenchel_linalg::Breakdown;
 use fenchel_linalg::vector::{dot, scale, vectorised};
 

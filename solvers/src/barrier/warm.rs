@@ -5,7 +5,7 @@
 
 use super::embedding::{Point, Program, Residual};
 use super::start;
-use fenchel_core::driver::Start;
+use fenchel_core::composite::Start;
 use fenchel_core::function::Cone;
 use fenchel_linalg::vector::{axpy, dot, norm_inf};
 use std::ops::Range;

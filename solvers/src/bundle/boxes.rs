@@ -2,7 +2,7 @@
 
 use fenchel_core::Error;
 use fenchel_core::composite::Composite;
-use fenchel_core::opaque::{Call, Point, Testimony, Witness};
+use fenchel_core::function::opaque::{Call, Point, Testimony, Witness};
 use fenchel_linalg::{Threads, vector};
 use rayon::prelude::*;
 use std::collections::VecDeque;

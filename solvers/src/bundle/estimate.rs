@@ -3,12 +3,12 @@
 use super::cuts::{BATCHES, DEFAULT_SIZE, FEWEST, IDLE_BUDGET};
 use super::facets::MOST_VECTORS;
 use super::layout::{DENSE_LIMIT, MOST_PIECES, is_separable, is_small};
-use super::{region, style};
-use fenchel_core::atoms::abilities::DualSet;
+use super::{Variant, region};
+use crate::Options;
+use crate::plan::{Estimate, Refusal};
 use fenchel_core::composite::{Composite, Target, Term};
+use fenchel_core::function::abilities::DualSet;
 use fenchel_core::operator::Affine;
-use fenchel_core::plan::{Estimate, Refusal};
-use fenchel_core::{Method, Options};
 
 /// The time of one multiply-add in a pass over stored numbers.
 const SECONDS_PER_ENTRY: f64 = 4e-10;
@@ -33,13 +33,13 @@ pub fn iterations(problem: &Composite<'_>, options: &Options) -> f64 {
 }
 
 /// What `method` would cost on `problem`, without the time inside its black boxes.
-pub fn estimate(method: Method, problem: &Composite<'_>, options: &Options) -> Result<Estimate, Refusal> {
+pub fn estimate(method: Variant, problem: &Composite<'_>, options: &Options) -> Result<Estimate, Refusal> {
     let n = problem.variables();
-    if method == Method::Vu && n > DENSE_LIMIT {
+    if method == Variant::Vu && n > DENSE_LIMIT {
         let reason = format!("it keeps a dense Hessian, which allows {DENSE_LIMIT} variables, and the model has {n}");
         return Err(Refusal(reason));
     }
-    if matches!(method, Method::CuttingPlanes | Method::Level)
+    if matches!(method, Variant::CuttingPlanes | Variant::Level)
         && let Some(j) = region::free_variable(problem)
     {
         let variable = problem.origin.variables.iter().find(|variable| variable.columns.contains(&j));
@@ -52,10 +52,10 @@ pub fn estimate(method: Method, problem: &Composite<'_>, options: &Options) -> R
     let (seconds, master) = cost(problem, options);
     let bytes = master + cut_bytes(method, problem, options) + hessian_bytes(problem);
     let steps = match method {
-        Method::CuttingPlanes => "steps to the minimum of",
-        Method::Level => "projections on a level set of",
-        Method::Vu => "proximal and quasi-Newton steps on",
-        _ => "proximal steps on",
+        Variant::CuttingPlanes => "steps to the minimum of",
+        Variant::Level => "projections on a level set of",
+        Variant::Vu => "proximal and quasi-Newton steps on",
+        Variant::Proximal => "proximal steps on",
     };
     let approach = match boxes {
         0 => format!("{steps} a model with cuts for each term"),
@@ -66,8 +66,8 @@ pub fn estimate(method: Method, problem: &Composite<'_>, options: &Options) -> R
 }
 
 /// The memory of a full bundle. Each cut keeps its slope in the argument and in the variables, and its point.
-fn cut_bytes(method: Method, problem: &Composite<'_>, options: &Options) -> f64 {
-    let (n, depth) = (problem.variables(), style(method).depth);
+fn cut_bytes(method: Variant, problem: &Composite<'_>, options: &Options) -> f64 {
+    let (n, depth) = (problem.variables(), method.style().depth);
     let size = options.bundle.size.unwrap_or(DEFAULT_SIZE * depth.div_ceil(3));
     let of_shelves = |argument: &Affine, shelves: usize, batch: usize| {
         let (rows, stored) = (argument.rows(), argument.operator.stored());

@@ -3,8 +3,8 @@
 use super::curvature::Curvature;
 use super::layout::{Layout, Treatment};
 use super::master::{Id, Master, Metric, Outcome, Slope};
+use crate::driver::Driver;
 use fenchel_core::composite::{Composite, Dual, Evaluation, Target, Term};
-use fenchel_core::driver::Driver;
 
 /// The planes of the upper and the lower side of each row.
 pub struct Sides(Vec<[Option<Id>; 2]>);

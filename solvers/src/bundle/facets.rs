@@ -1,7 +1,7 @@
 //! Several cuts from one evaluation: the nearly active entries of a maximum, and the leading eigenvectors of a matrix.
 
 use super::oracle::Cut;
-use fenchel_core::atoms::abilities::DualSet;
+use fenchel_core::function::abilities::DualSet;
 use fenchel_linalg::{Threads, spectrum, view, view_mut};
 
 /// The most entries of a maximum that give cuts at one point.

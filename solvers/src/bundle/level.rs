@@ -5,8 +5,8 @@
 
 use super::model::{Model, Pull, Step};
 use super::stopping::Judge;
+use crate::driver::Driver;
 use fenchel_core::Error;
-use fenchel_core::driver::Driver;
 
 /// A linear program keeps its solution under a small enough proximal term. This share of the first weight allows steps
 /// of as many times the variables' size.

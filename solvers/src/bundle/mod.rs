@@ -22,10 +22,12 @@ mod stopping;
 mod units;
 mod vu;
 
+use crate::Engine;
+use crate::Options;
+use crate::driver::{Driver, Workspace};
+use crate::plan::{Estimate, Refusal};
+use fenchel_core::Error;
 use fenchel_core::composite::Composite;
-use fenchel_core::driver::{Driver, Workspace};
-use fenchel_core::plan::{Estimate, Refusal};
-use fenchel_core::{Error, Method, Options};
 use model::{Model, Style};
 use stopping::Judge;
 
@@ -39,43 +41,47 @@ const FIRST_LENGTH: f64 = 3.0;
 /// The same, when the start is the answer to an earlier solve.
 const WARM_LENGTH: f64 = 1e-2;
 
-/// What `method` would cost on `problem`, or why it cannot take it.
-pub fn estimate(
-    method: Method,
-    problem: &Composite<'_>,
-    options: &Options,
-    _workspace: &mut Workspace,
-) -> Result<Estimate, Refusal> {
-    estimate::estimate(method, problem, options)
+/// How the next point is chosen.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Variant {
+    Proximal,
+    CuttingPlanes,
+    Level,
+    Vu,
 }
 
-fn style(method: Method) -> Style {
-    match method {
-        Method::CuttingPlanes | Method::Level => Style { is_dense: false, is_curved: false, depth: 30 },
-        Method::Vu => Style { is_dense: true, is_curved: false, depth: 3 },
-        _ => Style { is_dense: false, is_curved: true, depth: 3 },
-    }
-}
-
-/// Runs `method` on a problem that [`estimate()`] accepted.
-pub fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
-    let patience = if driver.rival_seconds.is_some() { PATIENCE_WITH_RIVAL } else { PATIENCE };
-    driver.set_patience((patience * estimate::iterations(problem, driver.options()).max(20.0)) as usize);
-    let mut model = Model::new(problem, style(method), driver)?;
-    driver.findings.details.bundle.unproven =
-        !model.boxes.is_empty() && !region::is_bounded(problem, &model.layout, model.units.sizes(), driver);
-    let is_warm = driver.start.as_ref().is_some_and(|start| start.dual.is_some());
-    let weight = model.first_weight(if is_warm { WARM_LENGTH } else { FIRST_LENGTH });
-    let judge = &mut Judge::new(&model);
-    let pull = match method {
-        Method::CuttingPlanes | Method::Level => {
-            level::run(&mut model, judge, weight, method == Method::Level, driver)?
+impl Variant {
+    fn style(self) -> Style {
+        match self {
+            Self::Proximal => Style { is_dense: false, is_curved: true, depth: 3 },
+            Self::CuttingPlanes | Self::Level => Style { is_dense: false, is_curved: false, depth: 30 },
+            Self::Vu => Style { is_dense: true, is_curved: false, depth: 3 },
         }
-        Method::Vu => vu::run(&mut model, judge, weight, driver)?,
-        _ => proximal::run(&mut model, judge, weight, driver)?,
-    };
-    if !driver.is_solved() && driver.findings.infeasibility.is_none() {
-        judge.conclude(&mut model, pull, driver);
     }
-    Ok(())
+}
+
+impl Engine for Variant {
+    fn estimate(&self, problem: &Composite<'_>, options: &Options, _: &mut Workspace) -> Result<Estimate, Refusal> {
+        estimate::estimate(*self, problem, options)
+    }
+
+    fn solve(&self, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
+        let patience = if driver.rival_seconds.is_some() { PATIENCE_WITH_RIVAL } else { PATIENCE };
+        driver.set_patience((patience * estimate::iterations(problem, driver.options()).max(20.0)) as usize);
+        let mut model = Model::new(problem, self.style(), driver)?;
+        driver.findings.details.bundle.unproven =
+            !model.boxes.is_empty() && !region::is_bounded(problem, &model.layout, model.units.sizes(), driver);
+        let is_warm = driver.start.as_ref().is_some_and(|start| start.dual.is_some());
+        let weight = model.first_weight(if is_warm { WARM_LENGTH } else { FIRST_LENGTH });
+        let judge = &mut Judge::new(&model);
+        let pull = match self {
+            Self::CuttingPlanes | Self::Level => level::run(&mut model, judge, weight, *self == Self::Level, driver)?,
+            Self::Vu => vu::run(&mut model, judge, weight, driver)?,
+            Self::Proximal => proximal::run(&mut model, judge, weight, driver)?,
+        };
+        if !driver.is_solved() && driver.findings.infeasibility.is_none() {
+            judge.conclude(&mut model, pull, driver);
+        }
+        Ok(())
+    }
 }

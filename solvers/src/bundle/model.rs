@@ -12,9 +12,10 @@ use super::master::{Master, Metric, Outcome};
 use super::oracle::{Hidden, Oracle, Sample};
 use super::secants::{Reading, Secant};
 use super::units::Units;
+use crate::driver::Driver;
+use crate::progress::Status;
 use fenchel_core::Error;
 use fenchel_core::composite::{Composite, Dual, Target};
-use fenchel_core::driver::{Driver, Status};
 use fenchel_linalg::vector::{self, dot};
 use std::ops::ControlFlow;
 

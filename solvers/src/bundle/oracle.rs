@@ -7,7 +7,7 @@ use super::facets;
 use super::layout::{Layout, Source};
 use fenchel_core::composite::{Composite, Evaluation, Term};
 use fenchel_core::function::Function;
-use fenchel_core::opaque::Call;
+use fenchel_core::function::opaque::Call;
 use fenchel_linalg::vector::{self, dot, norm_inf};
 use std::sync::Arc;
 

@@ -6,8 +6,8 @@
 
 use super::model::{Model, Pull, Step};
 use super::stopping::Judge;
+use crate::driver::Driver;
 use fenchel_core::Error;
-use fenchel_core::driver::Driver;
 
 /// The share of the predicted decrease that makes a step serious.
 const DESCENT: f64 = 0.1;

@@ -5,8 +5,8 @@
 
 use super::layout::Layout;
 use super::master::{Master, Metric, Outcome, Slope};
+use crate::driver::Driver;
 use fenchel_core::composite::Composite;
-use fenchel_core::driver::Driver;
 use fenchel_linalg::vector;
 
 /// The projection of a vector on a cone is zero if it is below this share of the vector.

@@ -1,11 +1,11 @@
 //! The stopping test: the certificate's verdict on the centre, with the aggregate of the cuts as its multipliers.
 
 use super::model::{Model, Pull, Step};
+use crate::driver::{Driver, Iterate};
+use crate::options::bundle::Aggregate;
 use fenchel_core::Error;
 use fenchel_core::certificate::Assessment;
 use fenchel_core::composite::Dual;
-use fenchel_core::driver::{Driver, Iterate};
-use fenchel_core::options::bundle::Aggregate;
 use fenchel_linalg::vector;
 use std::ops::ControlFlow;
 

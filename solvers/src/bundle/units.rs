@@ -5,8 +5,8 @@
 //! steep kink says nothing of the curvature along it; those are left to the secants.
 
 use super::secants::Secant;
+use crate::driver::Driver;
 use fenchel_core::composite::Composite;
-use fenchel_core::driver::Driver;
 use fenchel_linalg::vector::sum_pairs;
 
 /// A variable's slopes are out of proportion beyond this factor from the median.

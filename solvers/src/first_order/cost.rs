@@ -1,8 +1,8 @@
 //! Time estimates for products, proxes and gradients, in seconds on the machine where they were calibrated.
 
 use fenchel_core::atoms::Spectrum;
-use fenchel_core::atoms::abilities::ProxCost;
 use fenchel_core::composite::{Composite, Term};
+use fenchel_core::function::abilities::ProxCost;
 use fenchel_core::operator::Operator;
 
 /// Setting up a method and certifying its answer, on a tiny model.

@@ -6,9 +6,9 @@
 //!
 //! The ∞-norm is the maximum of z and −z, so its simplex has two sides.
 
-use fenchel_core::atoms::abilities::DualSet;
 use fenchel_core::atoms::numerics::{exp, largest, ln};
 use fenchel_core::composite::{Target, Term};
+use fenchel_core::function::abilities::DualSet;
 use fenchel_linalg::vector::{norm1, scale, vectorised};
 
 /// No entry of the centre is below this share of the mean, or one that is needed again would take long to recover.

@@ -8,10 +8,10 @@
 //! are the term's outputs. Each block has its own μ.
 
 use super::entropy::Entropic;
-use super::norms::add_column_squares;
 use super::root::{MOST_EVALUATIONS, Root};
 use fenchel_core::atoms::{Set, sets::SemidefiniteCone};
 use fenchel_core::composite::{Composite, Dual, Target, Term};
+use fenchel_core::operator::Entries;
 use fenchel_core::operator::{Affine, Operator};
 use fenchel_linalg::vector::{axpy, dot, norm_inf, scale, sum_pairs};
 use std::ops::Range;
@@ -172,7 +172,7 @@ impl<'p> Envelope<'p> {
     pub fn add_curvature(&self, columns: &mut [f64]) {
         let stiffness: Vec<f64> = self.mu.iter().map(|mu| 1.0 / mu).collect();
         let (rows, picked) = stiffness.split_at(self.rows());
-        self.operator.inspect(|operator| add_column_squares(operator, columns, rows));
+        self.operator.inspect(|operator| operator.add_transposed_product_of(Entries::Squares, columns, rows));
         axpy(&mut columns[self.picked.clone()], 1.0, picked);
     }
 

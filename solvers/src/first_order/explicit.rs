@@ -1,11 +1,14 @@
 //! The explicit part of a model: its linear objective, and the terms that a method evaluates and differentiates.
+//!
+//! The passes are those of [`Evaluation`], as in the Newton family. This adds extrapolation and bounds on curvature.
 
 use super::cost;
-use super::norms::{add_column_squares, blend};
+use super::norms::blend;
+use crate::parts::hessian;
 use fenchel_core::composite::{Composite, Dual, Evaluation, Target, Term};
-use fenchel_core::function::Hessian;
-use fenchel_core::opaque::Call;
-use fenchel_linalg::vector::{dot, sum_pairs};
+use fenchel_core::function::opaque::Call;
+use fenchel_core::operator::Entries;
+use fenchel_linalg::vector::dot;
 use std::sync::Arc;
 
 /// A term absorbs a variable's residual only if it brings this share of the curvature, or the gap would grow instead.
@@ -87,14 +90,11 @@ impl<'p> Explicit<'p> {
 
     /// The sum of the magnitudes of the value's terms, which bounds its rounding error.
     pub fn magnitude(&self, point: &Evaluation) -> f64 {
-        let size = |a: &[f64], b: &[f64]| sum_pairs(a, b, |a, b| (a * b).abs());
-        let terms = self.terms().iter().zip(&point.values).map(|(term, values)| size(&term.weights, values));
-        size(&self.part.linear, &point.columns) + terms.sum::<f64>()
+        point.magnitude(&self.part)
     }
 
     pub fn differentiate(&mut self, point: &mut Evaluation) {
-        self.gradient.copy_from_slice(&self.part.linear);
-        point.backward(&self.part, 1.0, &mut self.gradient, &mut self.slopes);
+        point.differentiate(&self.part, &mut self.gradient, &mut self.slopes);
     }
 
     /// Evaluates and differentiates at x, where the blocks of the black boxes, in order, made these `calls`.
@@ -152,7 +152,7 @@ impl<'p> Explicit<'p> {
                 let (outer, share) = (&diagonal[term.outputs()], rows.len() / term.outputs().len());
                 (0..rows.len()).for_each(|i| rows[i] += outer[i / share] * slopes[i] * slopes[i]);
             }
-            add_column_squares(&term.argument.operator, &mut diagonal, &rows);
+            term.argument.operator.add_transposed_product_of(Entries::Squares, &mut diagonal, &rows);
         }
         diagonal.truncate(self.part.variables());
         diagonal
@@ -162,29 +162,13 @@ impl<'p> Explicit<'p> {
     fn row_curvature(&self, k: usize, point: &Evaluation) -> Vec<f64> {
         let (term, mut weights) = (&self.terms()[k], Vec::new());
         term.multipliers(1.0, &self.gradient, &mut weights);
-        let (width, order) = (term.width(), term.width().isqrt());
-        let each = |entry: &dyn Fn(usize, usize) -> f64| {
-            (0..term.argument.rows()).map(|i| entry(i / width, i % width)).collect()
-        };
-        match (term.properties().gradient_lipschitz, term.abilities().matrix()) {
-            (_, Some(matrix)) => {
-                let mut own = vec![0.0; width];
-                matrix.for_each_entry(|i, j, entry| own[i] += if i == j { entry } else { 0.0 });
-                each(&|block, i| 2.0 * weights[block] * own[i])
+        match term.properties().gradient_lipschitz.filter(|_| term.abilities().matrix().is_none()) {
+            Some(bound) => {
+                weights.iter().flat_map(|weight| std::iter::repeat_n(weight * bound, term.width())).collect()
             }
-            (Some(bound), _) => weights.iter().flat_map(|weight| std::iter::repeat_n(weight * bound, width)).collect(),
-            (None, _) => match term.function.hessian(&point.arguments[k], &weights) {
-                Some(Hessian::Diagonal(diagonal)) => diagonal,
-                Some(Hessian::Blocks(blocks)) => each(&|block, i| blocks[(block * width + i) * width + i]),
-                Some(Hessian::DiagonalPlusRankOne { diagonal, vector, scales }) => {
-                    each(&|block, i| diagonal[block * width + i] + scales[block] * vector[block * width + i].powi(2))
-                }
-                Some(Hessian::Sandwich { left, right }) => each(&|block, i| {
-                    let [p, q] = [i / order, i % order].map(|k| block * width + k * (order + 1));
-                    let right = right.as_ref().unwrap_or(&left);
-                    0.5 * (left[p] * right[q] + left[q] * right[p])
-                }),
-                Some(Hessian::Quadratic(_)) | None => each(&|block, _| weights[block]),
+            None => match term.function.hessian(&point.arguments[k], &weights) {
+                Some(own) => hessian::diagonal(&own, &weights, term.width()),
+                None => weights.iter().flat_map(|&weight| std::iter::repeat_n(weight, term.width())).collect(),
             },
         }
     }
@@ -206,7 +190,7 @@ impl<'p> Explicit<'p> {
             .max_by_key(|&k| self.terms()[k].argument.rows())?;
         let (operator, rows) = (&self.terms()[k].argument.operator, self.row_curvature(k, point));
         let mut own = vec![0.0; self.part.columns()];
-        add_column_squares(operator, &mut own, &rows);
+        operator.add_transposed_product_of(Entries::Squares, &mut own, &rows);
         let share = |(i, j, a): (usize, usize, f64)| {
             if own[j] >= ABSORBING_SHARE * metric[j] && own[j].is_normal() { a * rows[i] / own[j] } else { 0.0 }
         };

@@ -14,11 +14,11 @@ use super::gate::{Gate, Runaway, Watch};
 use super::norms::{Norms, blend};
 use super::region::Region;
 use super::{cost, entropy};
-use fenchel_core::Options;
+use crate::Options;
+use crate::driver::Driver;
+use crate::options::first_order::{Geometry, Settings};
+use crate::plan::{Estimate, Refusal};
 use fenchel_core::composite::{Composite, Dual, Target, Term};
-use fenchel_core::driver::Driver;
-use fenchel_core::options::first_order::{Geometry, Settings};
-use fenchel_core::plan::{Estimate, Refusal};
 use fenchel_linalg::vector::{axpy, norm1, scale};
 use std::ops::ControlFlow;
 

@@ -3,9 +3,9 @@
 //! An offer costs several iterations. A method has a cheap measure of its own that is roughly proportional to the
 //! certificate's error, and each offer calibrates it.
 
+use crate::driver::{Driver, Iterate};
 use fenchel_core::certificate::Assessment;
 use fenchel_core::composite::{Composite, Dual, Evaluation};
-use fenchel_core::driver::{Driver, Iterate};
 use std::ops::ControlFlow;
 
 /// The fewest iterations between offers that the measure does not call for.

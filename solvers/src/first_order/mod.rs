@@ -20,12 +20,14 @@ mod smoothing;
 mod subgradient;
 mod working_set;
 
+use crate::Engine;
+use crate::Options;
+use crate::driver::{Driver, Workspace};
+use crate::options::first_order::Momentum;
+use crate::plan::{Estimate, Refusal};
 use dual::DualSplit;
+use fenchel_core::Error;
 use fenchel_core::composite::{Composite, Dual};
-use fenchel_core::driver::{Driver, Workspace};
-use fenchel_core::options::first_order::Momentum;
-use fenchel_core::plan::{Estimate, Refusal};
-use fenchel_core::{Error, Method, Options};
 use fixed::Fixed;
 use gradient::Split;
 use std::ops::ControlFlow;
@@ -37,41 +39,44 @@ const FAR_BEHIND: f64 = 2.0;
 /// ...and this multiple of its own estimate, since either may be wrong.
 const FAIR_CHANCE: f64 = 4.0;
 
-/// What `method` would cost on `problem`, or why it cannot take it.
-pub fn estimate(
-    method: Method,
-    problem: &Composite<'_>,
-    options: &Options,
-    _workspace: &mut Workspace,
-) -> Result<Estimate, Refusal> {
-    match method {
-        Method::Smoothing => smoothing::estimate(problem, options),
-        Method::FixedSmoothing => Fixed::new(problem, options).map(|fixed| fixed.estimate(options)),
-        Method::ProximalGradient => Route::choose(problem, options).map(|(_, estimate)| estimate),
-        Method::ProximalPoint => proximal_point::estimate(problem, options),
-        Method::Subgradient | Method::MirrorDescent => Subgradient::new(problem, method).map(|it| it.estimate(options)),
-        _ => Err(Refusal(format!("{method} is not a first-order method"))),
-    }
+/// The methods of the family.
+#[derive(Clone, Copy)]
+pub(crate) enum Variant {
+    Smoothing,
+    FixedSmoothing,
+    ProximalGradient,
+    ProximalPoint,
+    Subgradient,
+    MirrorDescent,
 }
 
-/// Runs `method` on a problem that [`estimate`] accepted.
-pub fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
-    let refused = |Refusal(reason)| Error::unsupported(format!("{method} cannot take this model: {reason}"));
-    // However a method stops, the driver has what it found.
-    let _ = match method {
-        Method::Smoothing => smoothing::solve(problem, driver),
-        Method::FixedSmoothing => Fixed::new(problem, driver.options()).map_err(refused)?.solve(driver),
-        Method::ProximalGradient => {
-            let (route, estimate) = Route::choose(problem, driver.options()).map_err(refused)?;
-            route.solve(estimate.seconds, driver)
+impl Engine for Variant {
+    fn estimate(&self, problem: &Composite<'_>, options: &Options, _: &mut Workspace) -> Result<Estimate, Refusal> {
+        match self {
+            Self::Smoothing => smoothing::estimate(problem, options),
+            Self::FixedSmoothing => Fixed::new(problem, options).map(|fixed| fixed.estimate(options)),
+            Self::ProximalGradient => Route::choose(problem, options).map(|(_, estimate)| estimate),
+            Self::ProximalPoint => proximal_point::estimate(problem, options),
+            Self::Subgradient => Subgradient::euclidean(problem).map(|method| method.estimate(options)),
+            Self::MirrorDescent => Subgradient::mirrored(problem).map(|method| method.estimate(options)),
         }
-        Method::ProximalPoint => return proximal_point::solve(problem, driver),
-        Method::Subgradient | Method::MirrorDescent => {
-            return Subgradient::new(problem, method).map_err(refused)?.solve(driver);
-        }
-        _ => return Err(Error::unsupported(format!("{method} is not a first-order method"))),
-    };
-    Ok(())
+    }
+
+    fn solve(&self, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
+        // However a method stops, the driver has what it found.
+        let _ = match self {
+            Self::Smoothing => smoothing::solve(problem, driver),
+            Self::FixedSmoothing => Fixed::new(problem, driver.options())?.solve(driver),
+            Self::ProximalGradient => {
+                let (route, estimate) = Route::choose(problem, driver.options())?;
+                route.solve(estimate.seconds, driver)
+            }
+            Self::ProximalPoint => return proximal_point::solve(problem, driver),
+            Self::Subgradient => return Subgradient::euclidean(problem)?.solve(driver),
+            Self::MirrorDescent => return Subgradient::mirrored(problem)?.solve(driver),
+        };
+        Ok(())
+    }
 }
 
 /// The ways in which the proximal gradient method can take a model.
@@ -165,6 +170,6 @@ fn extrapolation(momentum: Momentum, theta: &mut f64) -> f64 {
     match momentum {
         Momentum::Nesterov | Momentum::Restarted => (before - 1.0).max(0.0) / *theta,
         Momentum::Constant(share) if before > 0.0 => share,
-        _ => 0.0,
+        Momentum::Constant(_) | Momentum::None => 0.0,
     }
 }

@@ -1,18 +1,8 @@
 //! Norms of an operator, of its rows and of its columns, for step sizes and diagonal scalings.
 
 use fenchel_core::composite::Term;
-use fenchel_core::operator::{Entries, Operator};
+use fenchel_core::operator::Entries;
 use fenchel_linalg::vector::{norm_inf, norm2, scale, scattered};
-
-/// rowsᵢ ← rowsᵢ + Σⱼ aᵢⱼ² columnsⱼ.
-pub(super) fn add_row_squares(operator: &Operator, rows: &mut [f64], columns: &[f64]) {
-    operator.add_product_of(Entries::Squares, rows, columns);
-}
-
-/// columnsⱼ ← columnsⱼ + Σᵢ aᵢⱼ² rowsᵢ.
-pub(super) fn add_column_squares(operator: &Operator, columns: &mut [f64], rows: &[f64]) {
-    operator.add_transposed_product_of(Entries::Squares, columns, rows);
-}
 
 /// The largest eigenvalue of a positive semidefinite map, from below, by power iterations.
 /// `apply(image, v)` adds the map of v to `image`.
@@ -69,7 +59,7 @@ impl Norms<'_> {
     /// From ℓ₁ to ℓ₂.
     pub fn columns(&self) -> f64 {
         let mut squares = vec![0.0; self.sizes.len()];
-        add_column_squares(&self.term.argument.operator, &mut squares, &self.row_weights());
+        self.term.argument.operator.add_transposed_product_of(Entries::Squares, &mut squares, &self.row_weights());
         squares.iter().zip(self.sizes).fold(0.0, |most, (square, size)| most.max(square * size * size))
     }
 
@@ -77,7 +67,7 @@ impl Norms<'_> {
     pub fn rows(&self) -> f64 {
         let mut squares = vec![0.0; self.term.argument.rows()];
         let sizes: Vec<f64> = self.sizes.iter().map(|size| size * size).collect();
-        add_row_squares(&self.term.argument.operator, &mut squares, &sizes);
+        self.term.argument.operator.add_product_of(Entries::Squares, &mut squares, &sizes);
         self.over_blocks(&squares)
     }
 

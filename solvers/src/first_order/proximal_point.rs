@@ -7,14 +7,18 @@
 //!
 //! **Stop.** The certificate judges x⁺ with the multipliers of that solve. Their residual is (x − x⁺)/t.
 
+use super::Variant;
 use super::gate::{Gate, Runaway, Watch};
 use super::{Route, smoothing};
+use crate::Engine;
+use crate::driver::Driver;
+use crate::plan::{Estimate, Refusal};
+use crate::{Method, Options};
+use fenchel_core::composite::Start;
 use fenchel_core::composite::{Composite, Dual, Target, Term};
-use fenchel_core::driver::{Driver, Start};
 use fenchel_core::operator::{Affine, Csr};
-use fenchel_core::plan::{Estimate, Refusal};
 use fenchel_core::site::Site;
-use fenchel_core::{Error, Method, Options, atoms};
+use fenchel_core::{Error, atoms};
 use std::sync::Arc;
 
 /// The iteration limit when the user sets none: for a growing t, and for a given one.
@@ -75,11 +79,12 @@ pub(super) fn solve(problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<
         let mut inner = driver.nested(&model, accuracy.max(FINEST));
         inner.start = Some(start);
         let method = inner_method(&model, inner.options()).map_or(Method::Smoothing, |choice| choice.0);
-        super::solve(method, &model, &mut inner)?;
+        let first = if method == Method::Smoothing { Variant::Smoothing } else { Variant::ProximalGradient };
+        first.solve(&model, &mut inner)?;
         if method != Method::Smoothing && !inner.findings.is_conclusive(inner.tolerance()) {
             // Only smoothing needs no point inside the domains, and can prove that there is none.
             inner.begin(Method::Smoothing);
-            super::solve(Method::Smoothing, &model, &mut inner)?;
+            Variant::Smoothing.solve(&model, &mut inner)?;
         }
         driver.findings.details.oracle_calls += inner.findings.details.oracle_calls;
         if let Some(proof) = inner.findings.infeasibility.take() {

@@ -3,8 +3,8 @@
 
 use super::entropy::softmax;
 use super::simple::Simple;
+use crate::plan::Refusal;
 use fenchel_core::composite::{Composite, Dual};
-use fenchel_core::plan::Refusal;
 use fenchel_linalg::vector::norm_inf;
 
 /// A projection from this many natural sizes away finds the minimum of a linear function to about eight digits.

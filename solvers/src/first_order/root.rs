@@ -1,8 +1,10 @@
 //! The search for a constraint's multiplier: the root of a decreasing function h, by safeguarded secants.
 //!
 //! The caller evaluates h, so that many searches can share one pass over the data. The function may jump at 0, where
-//! the constraint is slack, so a search never crosses 0 without visiting it. The line searches need neither, and stop
-//! well short of a root.
+//! the constraint is slack, so a search never crosses 0 without visiting it.
+//!
+//! It begins with the last root and slope. On the drifting projections of the test below, that takes under half the
+//! evaluations of the atoms' `positive_root`, which keeps nothing between calls.
 
 /// More evaluations than bisection needs to find the exponent and the digits of any root.
 pub(super) const MOST_EVALUATIONS: usize = 120;
@@ -106,6 +108,28 @@ mod tests {
     #[test]
     fn stops_at_zero_when_the_constraint_is_slack() {
         assert_eq!(find(5.0, |at| if at == 0.0 { 0.0 } else { -1.0 - at }), 0.0);
+    }
+
+    #[test]
+    fn follows_a_drifting_root_in_under_half_the_evaluations_of_a_fresh_search() {
+        use fenchel_core::atoms::numerics::positive_root;
+        use fenchel_linalg::vector::scattered;
+        let (mut root, mut counts) = (Root::new(0.0), [0; 2]);
+        for turn in 1..=100 {
+            let z: Vec<f64> = (0..500).map(|j| scattered(j) + scattered(500 * turn + j) / turn.pow(2) as f64).collect();
+            let excess = |level: f64| z.iter().map(|z| (z - level).max(0.0)).sum::<f64>() - 1.0;
+            let fresh = positive_root(
+                |level| {
+                    counts[1] += 1;
+                    -excess(level)
+                },
+                root.at,
+            );
+            root.reopen(1.0);
+            counts[0] += 1 + (0..MOST_EVALUATIONS).take_while(|_| !root.advance(excess(root.at), 1e-14)).count();
+            assert!((root.at - fresh).abs() < 1e-13);
+        }
+        assert!(2 * counts[0] < counts[1], "{counts:?}");
     }
 
     #[test]

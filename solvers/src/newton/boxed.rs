@@ -9,9 +9,10 @@
 //! D + B diag(1/q) Bᵀ reads only the columns that are not clamped. A step that leaves those unchanged is exact.
 
 use super::linear::dense_seconds;
+use crate::driver::{Driver, Iterate};
+use crate::parts::line_search::{Found, LineSearch, Trial};
+use crate::plan::Estimate;
 use fenchel_core::composite::{Composite, Dual, Target, Term};
-use fenchel_core::driver::{Driver, Iterate};
-use fenchel_core::plan::Estimate;
 use fenchel_linalg::dense::{self, PivotGuard, Update};
 use fenchel_linalg::{Threads, vector, view, view_mut};
 
@@ -24,9 +25,9 @@ const STEPS: f64 = 8.0;
 const PATIENCE: usize = 60;
 /// This share of each diagonal entry that the Hessian would have with nothing clamped keeps it definite.
 const REGULARISATION: f64 = 1e-12;
-/// The line search ends when the slope has shrunk to this share, or after this many trials.
+/// The line search ends when the slope has shrunk to this share.
 const SLOPE_SHARE: f64 = 1e-3;
-const TRIALS: usize = 80;
+const SEARCH: LineSearch = LineSearch { first: 1.0, aim: 0.0, least_growth: 1.0, endless: 1e40, near_boundary: 1.0 };
 /// The time of a step for each entry of B and for each variable, and the time around the steps.
 const SECONDS_PER_ENTRY: f64 = 6e-10;
 const SECONDS_PER_VARIABLE: f64 = 2e-8;
@@ -188,30 +189,19 @@ impl<'p, 'a> Boxed<'p, 'a> {
     /// none if it stays negative for ever.
     fn search(&self, direction: &[f64], first: f64, slopes: &[f64], change: &[f64], x: &[f64]) -> Option<f64> {
         let own: f64 = direction.iter().zip(&self.diagonal).map(|(d, diagonal)| diagonal * d * d).sum();
-        // Unlike the other line searches, this one has the curvature from the same pass, and so takes Newton steps.
-        let (mut low, mut high, mut step) = (0.0, f64::INFINITY, 1.0);
-        for _ in 0..TRIALS {
-            let (mut slope, mut curvature) = (first + step * own, own);
-            for j in 0..x.len() {
-                let moved = self.clamped(j, slopes[j] + step * change[j]);
-                slope -= change[j] * (moved - x[j]);
-                if self.problem.lower[j] < moved && moved < self.problem.upper[j] {
-                    curvature += change[j] * change[j] / self.q[j];
-                }
-            }
-            if !(slope.abs() > SLOPE_SHARE * first.abs()) {
-                return Some(step);
-            }
-            *(if slope < 0.0 { &mut low } else { &mut high }) = step;
-            step = match step - slope / curvature {
-                newton if low < newton && newton < high => newton,
-                _ if high.is_infinite() => 4.0 * step,
-                // A guarded direction can be too long by many orders.
-                _ if low == 0.0 => high / 16.0,
-                _ => (low * high).sqrt(),
-            };
+        if !(first < 0.0) {
+            return Some(0.0);
         }
-        high.is_finite().then_some(low)
+        let found = SEARCH.run(first, |step| {
+            let moves = (0..x.len()).map(|j| change[j] * (self.clamped(j, slopes[j] + step * change[j]) - x[j]));
+            let slope = first + step * own - moves.sum::<f64>();
+            if slope.abs() > -SLOPE_SHARE * first { Trial::Slope(slope) } else { Trial::Accepted }
+        });
+        match found {
+            Found::Step(step) => Some(step),
+            Found::Endless(_) => None,
+            Found::Nothing => Some(0.0),
+        }
     }
 
     /// The model's multipliers for η and the point x, or without a point, those of its equations alone.

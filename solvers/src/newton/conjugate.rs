@@ -13,10 +13,10 @@
 use super::goal::Goal;
 use super::maps::{compose, objective_term, transpose};
 use super::smooth::{Equations, Point};
-use fenchel_core::atoms::abilities::Conjugate as Formula;
+use crate::driver::{Driver, Iterate};
 use fenchel_core::certificate::Assessment;
 use fenchel_core::composite::{Composite, Dual, Term};
-use fenchel_core::driver::{Driver, Iterate};
+use fenchel_core::function::abilities::Conjugate as Formula;
 use fenchel_core::operator::{Affine, Csr, Operator};
 use fenchel_linalg::vector::{self, dot};
 use std::ops::ControlFlow;

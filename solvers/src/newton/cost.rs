@@ -2,11 +2,12 @@
 
 use super::linear::{Survey, dense_seconds};
 use super::maps::is_nested;
-use fenchel_core::atoms::abilities::DualSet;
+use super::{Descent, Steps, Variant};
+use crate::Options;
+use crate::plan::Estimate;
 use fenchel_core::composite::{Composite, Term};
+use fenchel_core::function::abilities::DualSet;
 use fenchel_core::operator::Operator;
-use fenchel_core::plan::Estimate;
-use fenchel_core::{Method, Options};
 use fenchel_linalg::Threads;
 
 /// The time of a product and a transposed product, for each dense entry, sparse entry, and row or column.
@@ -144,7 +145,7 @@ pub(super) fn newton(problem: &Composite<'_>, threads: Threads) -> Work {
     work
 }
 
-pub(super) fn estimate(method: Method, problem: &Composite<'_>, options: &Options) -> Estimate {
+pub(super) fn estimate(method: Variant, problem: &Composite<'_>, options: &Options) -> Estimate {
     let (n, threads) = (problem.variables() as f64, Threads::new(options.chosen_threads()));
     let (product, tolerance) = (product_seconds(problem), options.chosen_tolerance());
     let finish = |work: Work, approach: String| Estimate {
@@ -168,20 +169,24 @@ pub(super) fn estimate(method: Method, problem: &Composite<'_>, options: &Option
     };
     let memory = options.newton.memory;
     match method {
-        Method::Newton => finish(newton(problem, threads), "Newton steps".into()),
-        Method::PathFollowing => finish(path(PATH_STEPS), "long steps".into()),
-        Method::ShortStep => {
+        Variant::Newton => finish(newton(problem, threads), "Newton steps".into()),
+        Variant::Path(Steps::Long) => finish(path(PATH_STEPS), "long steps".into()),
+        Variant::Path(Steps::Short) => {
             let inequalities = 2.0 * n + problem.operators().map(Operator::rows).sum::<usize>() as f64;
             let steps =
                 PATH_STEPS + inequalities.sqrt() / options.newton.short_step_rate * (PATH_RANGE / tolerance).ln();
             finish(path(steps), "short steps".into())
         }
-        Method::Bfgs => descent(QUASI_NEWTON_PER_DIGIT, 2.0 * n * n, "a dense estimate of the inverse Hessian".into()),
-        Method::Lbfgs => descent(
+        Variant::Descent(Descent::Bfgs) => {
+            descent(QUASI_NEWTON_PER_DIGIT, 2.0 * n * n, "a dense estimate of the inverse Hessian".into())
+        }
+        Variant::Descent(Descent::Lbfgs) => descent(
             QUASI_NEWTON_PER_DIGIT,
             2.0 * memory as f64 * n,
             format!("quasi-Newton steps with a memory of {memory}"),
         ),
-        _ => descent(DESCENT_PER_DIGIT, 0.0, "a line search along each steepest direction".into()),
+        Variant::Descent(Descent::Gradient | Descent::Steepest) => {
+            descent(DESCENT_PER_DIGIT, 0.0, "a line search along each steepest direction".into())
+        }
     }
 }

@@ -3,15 +3,14 @@
 //! With Jₖ the Jacobian of the argument of term k and λ the multipliers of its blocks, the Hessian is
 //! Σ Jₖᵀ ∇²(λg) Jₖ. Its product with a vector is one forward pass of changes and one backward pass.
 
-use super::maps::add_squared_columns;
 use super::smooth::Point;
-use fenchel_core::atoms::abilities::DualSet;
+use crate::parts::hessian;
 use fenchel_core::composite::{Composite, Target, Term};
 use fenchel_core::function::Hessian;
+use fenchel_core::function::abilities::DualSet;
+use fenchel_core::operator::Entries;
 use fenchel_core::operator::{Affine, DenseBlock};
-use fenchel_linalg::dense::{self, Update};
 use fenchel_linalg::vector::{self, axpy, dot};
-use fenchel_linalg::{Threads, view, view_mut};
 
 /// What one term contributes.
 pub(super) struct Part {
@@ -53,11 +52,11 @@ impl Curvature {
             problem.terms.iter().zip(&point.evaluation.arguments).map(part).collect::<Option<_>>()?;
         let mut diagonal = vec![0.0; problem.columns()];
         for (term, part) in problem.terms.iter().zip(&parts).rev() {
-            let mut own = part.diagonal(term.width());
+            let mut own = hessian::diagonal(&part.hessian, &part.multipliers, term.width());
             for_each_output(term, |column, rows| {
                 rows.for_each(|i| own[i] += diagonal[column] * part.slopes[i].powi(2))
             });
-            add_squared_columns(&mut diagonal, &term.argument.operator, &own);
+            term.argument.operator.add_transposed_product_of(Entries::Squares, &mut diagonal, &own);
         }
         diagonal.truncate(problem.variables());
         let columns = vec![0.0; problem.columns()];
@@ -75,7 +74,7 @@ impl Curvature {
             argument.resize(term.argument.rows(), 0.0);
             term.argument.operator.add_product(argument, columns);
             for_each_output(term, |column, rows| columns[column] = dot(&part.slopes[rows.clone()], &argument[rows]));
-            part.apply(argument, term.width());
+            hessian::apply(&part.hessian, &part.multipliers, argument, &mut part.change);
         }
         columns.fill(0.0);
         for (term, Part { slopes, change, .. }) in problem.terms.iter().zip(parts).rev() {
@@ -140,71 +139,4 @@ fn temper(diagonal: &mut [f64], term: &Term<'_>, z: &[f64], multipliers: &[f64],
             *d += damping * multipliers[i / width] * most.min(steepest / z[i].abs());
         }
     }
-}
-
-impl Part {
-    /// The diagonal of the term's own Hessian, without anything negative.
-    fn diagonal(&self, width: usize) -> Vec<f64> {
-        let (rows, order) = (0..self.change.len(), width.isqrt());
-        match &self.hessian {
-            Hessian::Diagonal(diagonal) => diagonal.clone(),
-            Hessian::Blocks(blocks) => rows.map(|i| blocks[i * width + i % width]).collect(),
-            Hessian::DiagonalPlusRankOne { diagonal, vector, scales } => {
-                rows.map(|i| (diagonal[i] + scales[i / width].max(0.0) * vector[i] * vector[i]).max(0.0)).collect()
-            }
-            Hessian::Sandwich { left, right } => {
-                let right = right.as_ref().unwrap_or(left);
-                let entry = |k: usize| {
-                    let (first, own) = (k - k % width, k % width);
-                    left[first + own % order * (order + 1)] * right[first + own / order * (order + 1)]
-                };
-                rows.map(entry).collect()
-            }
-            Hessian::Quadratic(matrix) => {
-                let mut own: Vec<f64> = (0..width).map(|i| matrix.sparse.get(i, i)).collect();
-                for block in &matrix.dense {
-                    own.iter_mut().enumerate().for_each(|(i, entry)| *entry += block.column(i)[i]);
-                }
-                rows.map(|i| 2.0 * self.multipliers[i / width] * own[i % width]).collect()
-            }
-        }
-    }
-
-    /// Sets `change` to the term's own Hessian times `argument`.
-    fn apply(&mut self, argument: &[f64], width: usize) {
-        if let Hessian::Diagonal(diagonal) | Hessian::DiagonalPlusRankOne { diagonal, .. } = &self.hessian {
-            self.change.iter_mut().zip(diagonal.iter().zip(argument)).for_each(|(out, (d, z))| *out = d * z);
-        } else {
-            self.change.fill(0.0);
-        }
-        let blocks = self.change.chunks_exact_mut(width).zip(argument.chunks_exact(width)).enumerate();
-        match &self.hessian {
-            Hessian::Diagonal(_) => {}
-            Hessian::Blocks(matrices) => blocks.for_each(|(j, (out, z))| {
-                matrices[j * width * width..].chunks_exact(width).zip(z).for_each(|(column, &z)| axpy(out, z, column));
-            }),
-            Hessian::DiagonalPlusRankOne { vector, scales, .. } => blocks.for_each(|(j, (out, z))| {
-                let v = &vector[j * width..][..width];
-                axpy(out, scales[j] * dot(v, z), v);
-            }),
-            Hessian::Sandwich { left, right } => blocks.for_each(|(j, (out, z))| {
-                sandwich(out, &left[j * width..][..width], z, &right.as_ref().unwrap_or(left)[j * width..][..width]);
-            }),
-            Hessian::Quadratic(matrix) => blocks.for_each(|(j, (out, z))| {
-                matrix.add_product(out, z);
-                vector::scale(out, 2.0 * self.multipliers[j]);
-            }),
-        }
-    }
-}
-
-/// Writes the symmetric part of LΔR.
-fn sandwich(out: &mut [f64], left: &[f64], change: &[f64], right: &[f64]) {
-    let (n, threads, mut half) = (out.len().isqrt(), Threads::current(), vec![0.0; out.len()]);
-    dense::multiply(view_mut(&mut half, n, n), Update::Replace, 1.0, view(left, n, n), view(change, n, n), threads);
-    dense::multiply(view_mut(out, n, n), Update::Replace, 1.0, view(&half, n, n), view(right, n, n), threads);
-    for j in 0..n {
-        (j + 1..n).for_each(|i| out[i + j * n] = 0.5 * (out[i + j * n] + out[j + i * n]));
-    }
-    dense::mirror_lower(out, n);
 }

@@ -3,15 +3,15 @@
 //! Each step is d = −B∇f for some positive definite B, and a line search. The methods differ only in B. They stop when
 //! the certificate accepts the gradient as small.
 
+use super::Descent;
 use super::domain::LONG_STEP;
 use super::goal::{Goal, Headway, Itself};
 use super::search::Line;
 use super::step::Newton;
+use crate::driver::Driver;
+use crate::options::newton::{Norm, Settings, factor_of_norm};
 use crate::parts::quasi_newton::{InverseBfgs, Lbfgs, Secant};
-use fenchel_core::Method;
 use fenchel_core::composite::Composite;
-use fenchel_core::driver::Driver;
-use fenchel_core::options::newton::{Norm, Settings, factor_of_norm};
 use fenchel_linalg::vector::{self, dot};
 use fenchel_linalg::{dense, view};
 
@@ -48,15 +48,15 @@ enum Metric {
 }
 
 impl Metric {
-    fn new(method: Method, settings: &Settings, newton: &mut Newton<'_>) -> Option<Self> {
+    fn new(method: Descent, settings: &Settings, newton: &mut Newton<'_>) -> Option<Self> {
         let mut diagonal = || newton.diagonal().map(<[f64]>::to_vec);
         Some(match (method, &settings.norm) {
-            (Method::Bfgs, _) => Self::Bfgs(InverseBfgs::new(&diagonal()?)),
-            (Method::Lbfgs, _) => Self::Lbfgs(Lbfgs::new(settings.memory), diagonal()?),
-            (Method::SteepestDescent, Norm::Quadratic(matrix)) => Self::Factored(factor_of_norm(matrix)?),
-            (Method::SteepestDescent, Norm::L1) => Self::Largest,
-            (Method::SteepestDescent, _) => Self::Diagonal(diagonal()?),
-            _ => Self::Identity,
+            (Descent::Bfgs, _) => Self::Bfgs(InverseBfgs::new(&diagonal()?)),
+            (Descent::Lbfgs, _) => Self::Lbfgs(Lbfgs::new(settings.memory), diagonal()?),
+            (Descent::Steepest, Norm::Quadratic(matrix)) => Self::Factored(factor_of_norm(matrix)?),
+            (Descent::Steepest, Norm::L1) => Self::Largest,
+            (Descent::Steepest, Norm::Diagonal) => Self::Diagonal(diagonal()?),
+            (Descent::Gradient, _) => Self::Identity,
         })
     }
 
@@ -103,9 +103,9 @@ impl Metric {
     }
 }
 
-pub(super) fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) {
+pub(super) fn solve(method: Descent, problem: &Composite<'_>, driver: &mut Driver<'_>) {
     let mut newton = Newton::new(problem.clone(), super::start(problem, driver), false);
-    driver.set_patience(if matches!(method, Method::Bfgs | Method::Lbfgs) {
+    driver.set_patience(if matches!(method, Descent::Bfgs | Descent::Lbfgs) {
         QUASI_NEWTON_PATIENCE
     } else {
         STEEPEST_PATIENCE

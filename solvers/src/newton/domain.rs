@@ -7,9 +7,9 @@
 use super::goal::Goal;
 use super::smooth::{Point, Smooth};
 use super::step::Newton;
+use crate::driver::Driver;
+use crate::options::newton::LineSearch;
 use fenchel_core::composite::Term;
-use fenchel_core::driver::Driver;
-use fenchel_core::options::newton::LineSearch;
 use fenchel_linalg::vector::{self, axpy};
 use std::ops::ControlFlow::{self, Break, Continue};
 

@@ -3,33 +3,34 @@
 use super::curvature::is_smooth;
 use super::maps::is_nested;
 use super::path::has_barrier;
-use fenchel_core::atoms::abilities::Interior;
+use super::{Descent, Steps, Variant};
+use crate::options::newton::{LineSearch, Norm};
+use crate::plan::Refusal;
+use crate::{Method, Options};
 use fenchel_core::composite::{Composite, Part, Term};
-use fenchel_core::options::newton::{LineSearch, Norm};
-use fenchel_core::plan::Refusal;
-use fenchel_core::{Method, Options};
+use fenchel_core::function::abilities::Interior;
 
 /// Why `method` cannot take `problem`, if it cannot.
-pub(super) fn check(method: Method, problem: &Composite<'_>, options: &Options) -> Result<(), Refusal> {
+pub(super) fn check(method: Variant, problem: &Composite<'_>, options: &Options) -> Result<(), Refusal> {
     let settings = &options.newton;
-    if matches!(method, Method::PathFollowing | Method::ShortStep) {
-        let proven = method == Method::ShortStep || settings.line_search == LineSearch::Damped;
+    if let Variant::Path(steps) = method {
+        let proven = steps == Steps::Short || settings.line_search == LineSearch::Damped;
         return problem.terms.iter().try_for_each(|term| has_path(term, problem, proven));
     }
     if let Some(term) = problem.terms.iter().find(|term| !is_smooth(term)) {
         return Err(Refusal(format!("{} has no second derivative", term.site)));
     }
-    is_unconstrained(problem, method == Method::Newton)?;
+    is_unconstrained(problem, method == Variant::Newton)?;
     match (method, &settings.norm) {
-        (Method::Newton, _) => concordance(problem, options).map(drop),
+        (Variant::Newton, _) => concordance(problem, options).map(drop),
         _ if settings.line_search == LineSearch::Damped => {
             Err(Refusal("the damped step needs a Newton decrement".into()))
         }
-        (Method::SteepestDescent, Norm::Quadratic(matrix)) if matrix.nrows() != problem.variables() => {
+        (Variant::Descent(Descent::Steepest), Norm::Quadratic(matrix)) if matrix.nrows() != problem.variables() => {
             let (order, n) = (matrix.nrows(), problem.variables());
             Err(Refusal(format!("the matrix of `descent_norm` has order {order}, and the variables have {n} entries")))
         }
-        _ => Ok(()),
+        (Variant::Descent(_) | Variant::Path(_), _) => Ok(()),
     }
 }
 

@@ -1,9 +1,9 @@
 //! Maps the iterates of a derived problem back to the model, and schedules their optimality checks.
 
 use super::smooth::Point;
+use crate::driver::{Driver, Iterate};
 use fenchel_core::certificate::Assessment;
 use fenchel_core::composite::Dual;
-use fenchel_core::driver::{Driver, Iterate};
 use std::ops::ControlFlow;
 
 /// A value near zero is measured against this share of how far it has fallen, until the certificate gives its scale.

@@ -9,34 +9,11 @@ use std::sync::Arc;
 /// The side of the tiles in which a matrix is transposed, so that both sides of the copy stay in cache.
 const TILE: usize = 16;
 
-/// MA + S, with as many columns as S. Dense blocks stay dense, and are shared where M only scales their rows.
+/// MA + S, with as many columns as S.
 pub(super) fn compose(map: &Csr, operator: &Operator, added: &Csr) -> Operator {
-    let mut triplets: Vec<_> = added.entries().collect();
-    for (i, k, factor) in map.entries() {
-        triplets.extend(operator.sparse.row(k).map(|(j, value)| (i, j, factor * value)));
-    }
-    let dense = operator.dense.iter().filter_map(|block| compose_block(map, block)).collect();
-    Operator::new(Csr::from_triplets(map.rows(), added.columns, triplets), dense)
-}
-
-fn compose_block(map: &Csr, block: &DenseBlock) -> Option<DenseBlock> {
-    let own = |(i, k, factor): (usize, usize, f64)| {
-        let k = block.rows.contains(&k).then(|| k - block.rows.start)?;
-        Some((i, k, factor * block.row_scale[k]))
-    };
-    let reads: Vec<_> = map.entries().filter_map(own).collect();
-    let (rows, columns) = (reads.first()?.0..reads.last()?.0 + 1, block.columns.clone());
-    let in_place = |(place, &(i, k, _)): (usize, &(usize, usize, f64))| (i, k) == (rows.start + place, place);
-    if reads.len() == block.rows.len() && reads.iter().enumerate().all(in_place) {
-        let row_scale = reads.iter().map(|read| read.2).collect();
-        return Some(DenseBlock { rows, columns, entries: block.entries.clone(), row_scale });
-    }
-    let mut entries = vec![0.0; rows.len() * columns.len()];
-    for (j, out) in entries.chunks_exact_mut(rows.len()).enumerate() {
-        let column = block.column(j);
-        reads.iter().for_each(|&(i, k, factor)| out[i - rows.start] += factor * column[k]);
-    }
-    Some(DenseBlock { row_scale: vec![1.0; rows.len()], rows, columns, entries: Arc::new(entries) })
+    let mut sum = Operator::total(map.rows(), vec![operator.combined(map), added.clone().into()]);
+    sum.sparse.columns = added.columns;
+    sum
 }
 
 /// Aᵀ.
@@ -55,36 +32,6 @@ pub(super) fn transpose(operator: &Operator) -> Operator {
         DenseBlock { rows, columns, entries: Arc::new(entries), row_scale: vec![1.0; width] }
     };
     Operator::new(operator.sparse.transpose(), operator.dense.iter().map(turn).collect())
-}
-
-/// x ← x + (A∘A)ᵀy. With y the diagonal of D, that adds the diagonal of AᵀDA, but for overlaps of the parts of A.
-pub(super) fn add_squared_columns(x: &mut [f64], operator: &Operator, y: &[f64]) {
-    use fenchel_linalg::vector::{sum_pairs, vectorised};
-    operator.sparse.add_transposed_product(x, y, fenchel_linalg::Threads::current(), |entry| entry * entry);
-    for block in &operator.dense {
-        let weights: Vec<f64> = y[block.rows.clone()].iter().zip(&block.row_scale).map(|(y, s)| y * s * s).collect();
-        vectorised(
-            #[inline(always)]
-            || {
-                for (own, x) in x[block.columns.clone()].iter_mut().enumerate() {
-                    *x += sum_pairs(block.column(own), &weights, |entry, weight| entry * entry * weight);
-                }
-            },
-        );
-    }
-}
-
-/// (A∘A)x, but for overlaps of the parts of A.
-pub(super) fn squared_rows(operator: &Operator, x: &[f64]) -> Vec<f64> {
-    let mut y = vec![0.0; operator.rows()];
-    operator.sparse.add_product(&mut y, x, fenchel_linalg::Threads::current(), |entry| entry * entry);
-    for block in &operator.dense {
-        for (own, x) in x[block.columns.clone()].iter().enumerate() {
-            let entries = block.column(own).iter().zip(&block.row_scale);
-            y[block.rows.clone()].iter_mut().zip(entries).for_each(|(y, (entry, s))| *y += (entry * s).powi(2) * x);
-        }
-    }
-    y
 }
 
 /// A term of the objective.

@@ -4,9 +4,9 @@ use super::conjugate::Conjugate;
 use super::domain::LONG_STEP;
 use super::goal::{Goal, Headway, Itself};
 use super::step::Newton;
+use crate::driver::{Driver, Findings};
+use crate::options::newton::{LineSearch, LinearSolver, Step};
 use fenchel_core::composite::Composite;
-use fenchel_core::driver::{Driver, Findings};
-use fenchel_core::options::newton::{LineSearch, LinearSolver, Step};
 use fenchel_linalg::vector::axpy;
 
 /// The method's own iteration limit. It usually needs a tenth of that.

@@ -7,7 +7,7 @@
 //! | `search`, `step`, `domain` | A line search, a Newton step, and a first point |
 //! | `minimise`, `conjugate` | Newton's method, on the model or on its conjugate |
 //! | `boxed` | Semismooth steps on the conjugate of a quadratic over a box |
-//! | `descent`, `quasi` | The methods that need only gradients |
+//! | `descent` | The methods that need only gradients |
 //! | `path` | Path following, for models with inequalities |
 
 mod boxed;
@@ -26,42 +26,60 @@ mod search;
 mod smooth;
 mod step;
 
+use crate::Engine;
+use crate::Options;
+use crate::driver::{Driver, Workspace};
+use crate::plan::{Estimate, Refusal};
+use fenchel_core::Error;
 use fenchel_core::composite::Composite;
-use fenchel_core::driver::{Driver, Workspace};
-use fenchel_core::plan::{Estimate, Refusal};
-use fenchel_core::{Error, Method, Options};
 use fenchel_linalg::Threads;
 
-/// What `method` would cost on `problem`, or why it cannot take it.
-pub fn estimate(
-    method: Method,
-    problem: &Composite<'_>,
-    options: &Options,
-    _workspace: &mut Workspace,
-) -> Result<Estimate, Refusal> {
-    match eligibility::check(method, problem, options) {
-        Ok(()) => Ok(cost::estimate(method, problem, options)),
-        Err(refusal) if method == Method::Newton => {
-            boxed::estimate(problem, Threads::new(options.chosen_threads())).ok_or(refusal)
-        }
-        Err(refusal) => Err(refusal),
-    }
+/// The methods of the family.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Variant {
+    Newton,
+    Descent(Descent),
+    Path(Steps),
 }
 
-/// Runs `method` on a problem that [`estimate`] accepted.
-pub fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
-    match method {
-        Method::Newton if eligibility::check(method, problem, driver.options()).is_err() => {
-            boxed::solve(problem, driver)
+/// The methods that need only gradients.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Descent {
+    Gradient,
+    Steepest,
+    Bfgs,
+    Lbfgs,
+}
+
+/// How far path following goes at once.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Steps {
+    Long,
+    Short,
+}
+
+impl Engine for Variant {
+    fn estimate(&self, problem: &Composite<'_>, options: &Options, _: &mut Workspace) -> Result<Estimate, Refusal> {
+        match eligibility::check(*self, problem, options) {
+            Ok(()) => Ok(cost::estimate(*self, problem, options)),
+            Err(refusal) if *self == Self::Newton => {
+                boxed::estimate(problem, Threads::new(options.chosen_threads())).ok_or(refusal)
+            }
+            Err(refusal) => Err(refusal),
         }
-        Method::Newton => {
-            let concordance = eligibility::concordance(problem, driver.options());
-            minimise::solve(problem, driver, concordance.map_err(|Refusal(reason)| Error::unsupported(reason))?);
-        }
-        Method::PathFollowing | Method::ShortStep => path::solve(method, problem, driver),
-        _ => descent::solve(method, problem, driver),
     }
-    Ok(())
+
+    fn solve(&self, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
+        match *self {
+            Self::Newton if eligibility::check(*self, problem, driver.options()).is_err() => {
+                boxed::solve(problem, driver)
+            }
+            Self::Newton => minimise::solve(problem, driver, eligibility::concordance(problem, driver.options())?),
+            Self::Descent(method) => descent::solve(method, problem, driver),
+            Self::Path(steps) => path::solve(steps, problem, driver),
+        }
+        Ok(())
+    }
 }
 
 /// The start that was given, or else the origin, within the bounds.

@@ -4,7 +4,7 @@
 //! gradient for each point, which a line search needs at both ends.
 
 use super::maps::compose;
-use fenchel_core::composite::{Composite, Dual, Evaluation, Target};
+use fenchel_core::composite::{Composite, Dual, Evaluation};
 use fenchel_core::operator::{Csr, Operator};
 use fenchel_linalg::vector::{self, sum_pairs};
 
@@ -115,8 +115,7 @@ impl<'a> Smooth<'a> {
 
     /// Finds the gradient at a point that was evaluated, and says whether it is finite.
     pub fn differentiate(&self, point: &mut Point) -> bool {
-        point.adjoint.copy_from_slice(&self.problem.linear);
-        point.evaluation.backward(&self.problem, 1.0, &mut point.adjoint, &mut point.dual);
+        point.evaluation.differentiate(&self.problem, &mut point.adjoint, &mut point.dual);
         self.equations.fixed.iter().for_each(|&j| point.adjoint[j] = 0.0);
         vector::norm_inf(&point.adjoint).is_finite()
     }
@@ -129,13 +128,10 @@ impl<'a> Smooth<'a> {
     /// The change in value at this point that rounding could explain.
     pub fn noise(&self, point: &Point) -> f64 {
         let (problem, size) = (&self.problem, |a: &[f64], b: &[f64]| sum_pairs(a, b, |a, b| (a * b).abs()));
-        let mut sum = problem.constant.abs() + size(&problem.linear, &point.evaluation.columns);
+        let mut sum = point.evaluation.magnitude(problem);
         for (k, term) in problem.terms.iter().enumerate() {
             sum += size(&point.dual.terms[k], &point.evaluation.arguments[k]);
             sum += size(&point.dual.terms[k], &term.argument.offset);
-            if term.target == Target::Objective {
-                sum += size(&term.weights, &point.evaluation.values[k]);
-            }
         }
         ROUNDING * sum
     }

@@ -4,9 +4,9 @@ use super::curvature::Curvature;
 use super::linear::{Linear, Scales, Solution};
 use super::search::Line;
 use super::smooth::{Point, Smooth};
+use crate::driver::Driver;
+use crate::options::newton::LineSearch;
 use fenchel_core::composite::{Composite, Dual};
-use fenchel_core::driver::Driver;
-use fenchel_core::options::newton::LineSearch;
 use fenchel_linalg::vector::{self, axpy};
 
 /// The share of the slope that a search may leave. Evaluations cost far less than Newton steps, so it is small.

@@ -1,8 +1,8 @@
 //! All of K as one sparse matrix, with its dense parts written out entry by entry.
 
-use super::sparse::SparseFactor;
 use super::{Cost, Structure, Values};
 use fenchel_linalg::dense::PivotGuard;
+use fenchel_linalg::sparse::Ldlt;
 use fenchel_linalg::{Breakdown, Threads};
 
 /// The least time that a sparse factorisation and its solves spend on each entry of a dense part.
@@ -11,7 +11,7 @@ const SECONDS_PER_ENTRY: f64 = 2e-8;
 const FASTEST: f64 = 3e10;
 
 pub(super) struct Expanded {
-    pub sparse: SparseFactor,
+    pub sparse: Ldlt,
     diagonal: Vec<f64>,
     entries: Vec<f64>,
 }
@@ -30,7 +30,7 @@ impl Expanded {
         let of_couplings = structure.couplings.iter().map(|dense| dense.rows.len() as f64 * dense.columns.len() as f64);
         let of_cliques = structure.cliques.iter().map(|clique| (clique.len() as f64).powi(2) / 2.0);
         let count = structure.entries.len() as f64 + of_couplings.chain(of_cliques).sum::<f64>();
-        SparseFactor::admit(count, structure.pivots.len())?;
+        Ldlt::admit(count, structure.pivots.len())?;
         let mut places = Vec::with_capacity(count as usize);
         places.extend_from_slice(&structure.entries);
         for coupling in &structure.couplings {
@@ -41,7 +41,7 @@ impl Expanded {
                 places.extend(clique[own + 1..].iter().map(|&i| (i, j)));
             }
         }
-        let sparse = SparseFactor::new(&structure.pivots, places, threads)?;
+        let sparse = Ldlt::new(&structure.pivots, places, threads)?;
         Ok(Self { sparse, diagonal: Vec::new(), entries: Vec::new() })
     }
 

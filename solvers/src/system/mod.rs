@@ -10,50 +10,18 @@
 //! K as one sparse matrix, or its very sparse part first and then a dense border, which is updated by matrix products.
 
 mod bordered;
-mod dense;
 mod expanded;
-mod ordering;
-mod simplicial;
-mod sparse;
 mod structure;
-mod supernodal;
 #[cfg(test)]
 mod tests;
 
-pub use structure::{Coupling, Link, Pivot, Structure};
+pub use fenchel_linalg::sparse::{Cost, Pivot};
+pub use structure::{Coupling, Link, Structure};
 
 use bordered::Bordered;
 use expanded::Expanded;
 use fenchel_linalg::dense::PivotGuard;
 use fenchel_linalg::{Breakdown, MatMut, Threads, limits, view_mut};
-
-/// A loop whose passes are short looks at the clock once in this many.
-const PASSES_PER_LOOK: usize = 256;
-
-/// What a system is expected to cost.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Cost {
-    /// The time of one factorisation.
-    pub factor_seconds: f64,
-    /// The time of one solve.
-    pub solve_seconds: f64,
-    /// The memory of the factors.
-    pub bytes: f64,
-}
-
-impl Cost {
-    /// A factorisation is typically followed by this many solves.
-    const SOLVES: f64 = 4.0;
-
-    /// The time of a factorisation and its solves, which is infinite if it is past the memory limit.
-    fn seconds(&self) -> f64 {
-        if self.bytes > limits::bytes() {
-            f64::INFINITY
-        } else {
-            self.factor_seconds + Self::SOLVES * self.solve_seconds
-        }
-    }
-}
 
 /// The numbers of one factorisation.
 #[derive(Clone, Copy)]
@@ -162,23 +130,4 @@ impl Strategy {
 /// threads have gone to sleep, so only a million entries repay waking them.
 pub(crate) fn streaming(threads: Threads, entries: &[f64]) -> Threads {
     if entries.len() >= 1_000_000 { threads } else { Threads::ONE }
-}
-
-/// The pivot, or the guard's substitute for it.
-#[inline(always)]
-fn guarded(pivot: f64, sign: i8, guard: PivotGuard) -> Result<f64, Breakdown> {
-    let is_lost = guard.replacement > 0.0 && pivot * f64::from(sign) <= guard.threshold;
-    let pivot = if is_lost { guard.replacement * f64::from(sign) } else { pivot };
-    if pivot.is_finite() && pivot != 0.0 { Ok(pivot) } else { Err(Breakdown) }
-}
-
-/// A vector of zeros, unless there is no memory for it. Its pages are not touched.
-fn zeros(length: usize) -> Result<Vec<f64>, Breakdown> {
-    limits::memory::claim(8.0 * length as f64).then(|| vec![0.0; length]).ok_or(Breakdown)
-}
-
-/// Fails if the call is late, though it looks only at some of the passes of a loop.
-#[inline(always)]
-fn proceed_at(pass: usize) -> Result<(), Breakdown> {
-    if pass % PASSES_PER_LOOK == PASSES_PER_LOOK - 1 { limits::proceed() } else { Ok(()) }
 }

@@ -1,36 +1,9 @@
 //! The pattern of a quasi-definite system, which stays the same from one factorisation to the next.
 
+use super::Pivot;
 use fenchel_core::operator::DenseBlock;
 use fenchel_linalg::{MatRef, view};
 use std::sync::Arc;
-
-/// What is known of an unknown's diagonal entry.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Pivot {
-    /// It is positive.
-    Positive,
-    /// It is positive, but only by regularisation.
-    Free,
-    /// It is negative.
-    Negative,
-    /// It is negative, but only by regularisation.
-    Equation,
-}
-
-impl Pivot {
-    /// The sign of the pivot, in every order of elimination.
-    pub fn sign(self) -> i8 {
-        match self {
-            Self::Positive | Self::Free => 1,
-            Self::Negative | Self::Equation => -1,
-        }
-    }
-
-    /// Whether eliminating it before all its neighbours would divide by the regularisation.
-    pub(super) fn is_weak(self) -> bool {
-        matches!(self, Self::Free | Self::Equation)
-    }
-}
 
 /// Ties an unknown to a row or a column of a dense matrix.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -138,8 +138,14 @@ fn a_panel_factored_in_steps_multiplies_back() {
     let mut given: Vec<f64> = (0..height * width).map(|_| case.random()).collect();
     (0..width).for_each(|j| given[j + j * height] = 9.0 * f64::from(signs[j]));
     let mut panel = given.clone();
-    dense::factor_in_steps(view_mut(&mut panel, height, width), &signs, PivotGuard::default(), Threads::ONE, 5)
-        .unwrap();
+    fenchel_linalg::panel::factor_in_steps(
+        view_mut(&mut panel, height, width),
+        &signs,
+        PivotGuard::default(),
+        Threads::ONE,
+        5,
+    )
+    .unwrap();
     let l = |i: usize, k: usize| if i == k { 1.0 } else { panel[i + k * height] };
     for (i, j) in (0..width).flat_map(|j| (j..height).map(move |i| (i, j))) {
         let entry: f64 = (0..=j).map(|k| l(i, k) * panel[k + k * height] * l(j, k)).sum();

@@ -74,3 +74,8 @@ fn read(path: &str) -> Option<String> {
 fn field(text: &str, key: &str) -> Option<f64> {
     text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
 }
+
+/// A vector of zeros, unless there is no memory for it. Its pages are not touched.
+pub fn zeros(length: usize) -> Result<Vec<f64>, crate::Breakdown> {
+    claim(8.0 * length as f64).then(|| vec![0.0; length]).ok_or(crate::Breakdown)
+}

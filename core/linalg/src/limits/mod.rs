@@ -8,8 +8,11 @@
 //! nothing ever reads a result that was cut short.
 
 pub mod memory;
+mod threads;
 
-use crate::{Breakdown, Threads};
+pub use threads::Threads;
+
+use crate::Breakdown;
 use std::cell::{Cell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
@@ -24,6 +27,8 @@ const LONG_KERNEL: f64 = 1e7;
 const DECOMPOSITION_SECONDS: f64 = 5e-11;
 /// A shorter step is begun however little time is left, since estimates are rough and the overrun is small.
 const LONG_STEP: Duration = Duration::from_millis(300);
+/// A loop whose passes are short looks at the clock once in this many.
+const PASSES_PER_LOOK: usize = 256;
 
 struct Limits {
     deadline: Option<Instant>,
@@ -43,6 +48,7 @@ impl Limits {
 
 thread_local! {
     static THREADS: Cell<Threads> = const { Cell::new(Threads::ONE) };
+    static IS_INSISTING: Cell<bool> = const { Cell::new(false) };
     static LIMITS: RefCell<Option<Arc<Limits>>> = const { RefCell::new(None) };
 }
 
@@ -86,7 +92,7 @@ pub fn enlistment(threads: Threads) -> impl Fn(usize) + Send + Sync + 'static {
     }
 }
 
-pub(crate) fn threads() -> Threads {
+fn threads() -> Threads {
     THREADS.get()
 }
 
@@ -96,7 +102,7 @@ fn read<T>(field: impl FnOnce(&Limits) -> T) -> Option<T> {
 
 /// The memory limit of the present call.
 pub fn bytes() -> f64 {
-    read(|limits| limits.bytes).unwrap_or(f64::INFINITY)
+    read(|limits| limits.bytes).filter(|_| !IS_INSISTING.get()).unwrap_or(f64::INFINITY)
 }
 
 /// Whether this many bytes are within the memory limit, and the system has them to give.
@@ -111,7 +117,31 @@ pub fn is_late() -> bool {
 
 /// Fails if the present call has run out of time.
 pub fn proceed() -> Result<(), Breakdown> {
-    if is_late() { Err(Breakdown) } else { Ok(()) }
+    if IS_INSISTING.get() {
+        checkpoint(f64::INFINITY);
+    } else if is_late() {
+        return Err(Breakdown);
+    }
+    Ok(())
+}
+
+/// Fails if the call is late, though it looks only at some of the passes of a loop.
+#[inline(always)]
+pub fn proceed_at(pass: usize) -> Result<(), Breakdown> {
+    if pass % PASSES_PER_LOOK == PASSES_PER_LOOK - 1 { proceed() } else { Ok(()) }
+}
+
+/// Runs `body`, whose result is kept or judged, so that it must not fail for the limits of this call. It has no limit on
+/// memory but the system's, and [`proceed`] acts as a checkpoint.
+pub fn insisting<T>(body: impl FnOnce() -> T) -> T {
+    struct Restore(bool);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            IS_INSISTING.set(self.0);
+        }
+    }
+    let _restore = Restore(IS_INSISTING.replace(true));
+    body()
 }
 
 /// Comes before a step that cannot be interrupted and is expected to take these `seconds`. If it is a long one and would

@@ -1,14 +1,18 @@
 //! Fill-reducing orders and the sparse LDLᵀ factorisation of quasi-definite matrices.
+//!
+//! They are not faer's, which cannot be stopped at a deadline and is slower on the short columns of a Newton system. The
+//! `factorisations` benchmark times the two, and the simplicial kernel against the supernodal one.
 
+mod ldlt;
 mod minimum_degree;
+mod ordering;
+mod simplicial;
+mod supernodal;
+
+pub use ldlt::{Cost, Kernel, Ldlt};
 
 use crate::dense::PivotGuard;
-use crate::{Breakdown, Threads, limits};
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::perm::PermRef;
-use faer::sparse::linalg::cholesky::{self, LdltRef, SymbolicCholesky, SymmetricOrdering};
-use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
-use faer::{Conj, Par, Side};
+use crate::{Breakdown, limits};
 
 /// The memory of an entry of L, with its share of the indices and of the zeros that supernodes store.
 pub const BYTES_PER_ENTRY: f64 = 20.0;
@@ -22,13 +26,37 @@ pub struct Pattern<'a> {
     pub rows: &'a [usize],
 }
 
-impl<'a> Pattern<'a> {
+impl Pattern<'_> {
     fn order(self) -> usize {
         self.starts.len() - 1
     }
+}
 
-    fn faer(self) -> SymbolicSparseColMatRef<'a, usize> {
-        SymbolicSparseColMatRef::new_checked(self.order(), self.order(), self.starts, None, self.rows)
+/// What is known of an unknown's diagonal entry.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pivot {
+    /// It is positive.
+    Positive,
+    /// It is positive, but only by regularisation.
+    Free,
+    /// It is negative.
+    Negative,
+    /// It is negative, but only by regularisation.
+    Equation,
+}
+
+impl Pivot {
+    /// The sign of the pivot, in every order of elimination.
+    pub fn sign(self) -> i8 {
+        match self {
+            Self::Positive | Self::Free => 1,
+            Self::Negative | Self::Equation => -1,
+        }
+    }
+
+    /// Whether eliminating it before all its neighbours would divide by the regularisation.
+    pub fn is_weak(self) -> bool {
+        matches!(self, Self::Free | Self::Equation)
     }
 }
 
@@ -45,71 +73,15 @@ pub struct Ordering {
     pub flops: f64,
 }
 
-/// The approximate minimum degree order.
-pub fn minimum_degree(pattern: Pattern<'_>) -> Result<Ordering, Breakdown> {
-    minimum_degree::order(pattern, &|_| {
-        limits::checkpoint(f64::INFINITY);
-        Ok(())
-    })
-}
-
-/// As [`minimum_degree`], but it fails once the call is late, or L is sure to have more than the `most` entries.
-pub fn minimum_degree_within(pattern: Pattern<'_>, most: f64) -> Result<Ordering, Breakdown> {
+/// The approximate minimum degree order. It fails once the call is late, or L is sure to have more than the `most` entries.
+pub fn minimum_degree(pattern: Pattern<'_>, most: f64) -> Result<Ordering, Breakdown> {
     minimum_degree::order(pattern, &|entries| if entries > most { Err(Breakdown) } else { limits::proceed() })
 }
 
-/// An LDLᵀ factorisation that is analysed once and computed many times: supernodal where the fill repays it.
-pub struct Ldlt {
-    symbolic: SymbolicCholesky<usize>,
-    values: Vec<f64>,
-    scratch: MemBuffer,
-    par: Par,
-}
-
-impl Ldlt {
-    /// Analyses the pattern, which must hold the whole diagonal, in the given order.
-    #[inline(never)]
-    pub fn analyse(pattern: Pattern<'_>, ordering: &Ordering, threads: Threads) -> Result<Self, Breakdown> {
-        if !limits::affords(BYTES_PER_ENTRY * ordering.entries) {
-            return Err(Breakdown);
-        }
-        let permutation = PermRef::new_checked(&ordering.sequence, &ordering.position, pattern.order());
-        let order = SymmetricOrdering::Custom(permutation);
-        let symbolic = cholesky::factorize_symbolic_cholesky(pattern.faer(), Side::Upper, order, Default::default())
-            .map_err(|_| Breakdown)?;
-        // Only the few largest supernodes can be shared between threads.
-        let par = threads.faer(ordering.flops / 100.0);
-        let needed = symbolic.factorize_numeric_ldlt_scratch::<f64>(par, Default::default());
-        let needed = needed.or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
-        let scratch = MemBuffer::try_new(needed).map_err(|_| Breakdown)?;
-        let mut values = Vec::new();
-        values.try_reserve_exact(symbolic.len_val()).map_err(|_| Breakdown)?;
-        values.resize(symbolic.len_val(), 0.0);
-        Ok(Self { symbolic, values, scratch, par })
-    }
-
-    /// Factors the matrix with the analysed pattern and these `entries`; `signs` holds each pivot's expected sign.
-    #[inline(never)]
-    pub fn factor(
-        &mut self,
-        pattern: Pattern<'_>,
-        entries: &[f64],
-        signs: &[i8],
-        guard: PivotGuard,
-    ) -> Result<(), Breakdown> {
-        let matrix = SparseColMatRef::new(pattern.faer(), entries);
-        let (guard, stack) = (guard.with_signs(signs), MemStack::new(&mut self.scratch));
-        self.symbolic
-            .factorize_numeric_ldlt(&mut self.values, matrix, Side::Upper, guard, self.par, stack, Default::default())
-            .map(drop)
-            .map_err(|_| Breakdown)
-    }
-
-    /// b ← A⁻¹b.
-    #[inline(never)]
-    pub fn solve(&mut self, b: &mut [f64]) {
-        let b = crate::view_mut(b, self.symbolic.nrows(), 1);
-        let stack = MemStack::new(&mut self.scratch);
-        LdltRef::new(&self.symbolic, &self.values).solve_in_place_with_conj(Conj::No, b, Par::Seq, stack);
-    }
+/// The pivot, or the guard's substitute for it.
+#[inline(always)]
+fn guarded(pivot: f64, sign: i8, guard: PivotGuard) -> Result<f64, Breakdown> {
+    let is_lost = guard.replacement > 0.0 && pivot * f64::from(sign) <= guard.threshold;
+    let pivot = if is_lost { guard.replacement * f64::from(sign) } else { pivot };
+    if pivot.is_finite() && pivot != 0.0 { Ok(pivot) } else { Err(Breakdown) }
 }

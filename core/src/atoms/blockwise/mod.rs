@@ -20,13 +20,13 @@ pub(super) use {
     quad_over_lin::QuadOverLin, relative_entropy::RelativeEntropy, sum_largest::SumLargest,
 };
 
-use super::abilities::*;
 use super::catalogue::{Entry, Listed, Sign, listed};
 use super::entrywise::{NegLog, power_equation};
 use super::forms::arguments;
 use super::numerics::{self, copy_of, indicator, largest, map, map_into, positive_root, scratch, sum, with_copy};
 use super::vector::{Vector, smooth_envelope_gradient, support_function};
 use super::{Scalar, Set, sets};
+use crate::function::abilities::*;
 use crate::function::{Epigraph, Form, Hessian, Properties, Slot};
 use fenchel_linalg::vector;
 

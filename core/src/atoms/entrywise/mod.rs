@@ -17,11 +17,12 @@ pub(super) use {
     neg_log::NegLog, pos::Pos, power::Power, power::power_equation, square::Square, xexp::Xexp,
 };
 
-use super::abilities::*;
 use super::catalogue::{Entry, Listed, Sign, listed};
 use super::numerics::{self, indicator, ln, x_ln_x};
 use super::scalar::{Interval, LEFT_HALF, LINE, RIGHT_HALF, Scalar};
-use crate::function::{Epigraph, Kind, Properties, Slot};
+use crate::atoms::Kind;
+use crate::function::abilities::*;
+use crate::function::{Epigraph, Properties, Slot};
 
 /// The argument, in an epigraph.
 const Z: Slot = Slot::Argument(0);

@@ -2,8 +2,8 @@
 
 use super::{Sample, Suite, along, at_most, require};
 use crate::Error;
-use crate::atoms::abilities::{DualSet, Interior, Symmetry};
 use crate::atoms::{Spectrum, numerics::largest};
+use crate::function::abilities::{DualSet, Interior, Symmetry};
 use fenchel_linalg::vector::{dot, norm_inf, norm1, norm2};
 
 impl Suite<'_> {

@@ -13,13 +13,13 @@ pub(super) use {
     nuclear_norm::NuclearNorm, sigma_max::SigmaMax, trace_inverse::TraceInverse,
 };
 
-use super::abilities::*;
 use super::catalogue::{Entry, Listed, Sign, listed};
 use super::forms::{identity_times, symmetric_argument};
 use super::numerics::{copy_of, scratch};
 use super::scalar::Summed;
 use super::spectral::{Spectral, Spectrum, with_cholesky};
 use super::{Vector, blockwise, entrywise};
+use crate::function::abilities::*;
 use crate::function::{Epigraph, Form, Hessian, Slot};
 use fenchel_linalg::dense::{self, Update};
 use fenchel_linalg::{MatRef, Threads, vector, view, view_mut};

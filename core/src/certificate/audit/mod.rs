@@ -124,7 +124,7 @@ impl Certificate<'_> {
     }
 
     /// The variable whose terms are largest, if rounding the point would move its value by more than the tolerance.
-    pub(crate) fn unrepresentable(&self, point: &Candidate) -> Option<usize> {
+    pub fn unrepresentable(&self, point: &Candidate) -> Option<usize> {
         let own = Lagrangian::new(self.problem, &point.dual, 1.0)?.term_sizes(self.problem, 1.0);
         let terms = |j: usize| own[j] * point.x[j].abs();
         let largest = (0..point.x.len()).max_by(|&a, &b| terms(a).total_cmp(&terms(b)))?;

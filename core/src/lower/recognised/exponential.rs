@@ -1,6 +1,6 @@
 //! x exp(cx + d) for x ≥ 0 and c ≥ 0. With g(z) = z exp(rz) it is g(cx/r) exp(d) r/c, and where c = 0 it is x exp(d).
 
-use crate::function::Kind;
+use crate::atoms::Kind;
 use crate::graph::{Node, Shape};
 use crate::lower::Lowering;
 use crate::lower::constant::describe_entry;

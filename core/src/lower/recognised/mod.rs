@@ -15,7 +15,7 @@ use super::constant::describe_entry;
 use super::expression::Expr;
 use super::{Lowering, Value, operands, sides};
 use crate::Error;
-use crate::function::Kind;
+use crate::atoms::Kind;
 use crate::graph::{Data, Guard, Node, Op, Shape};
 use fenchel_rules::{Atom, Curvature};
 use std::sync::Arc;

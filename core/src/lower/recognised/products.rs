@@ -1,7 +1,7 @@
 //! Products of two affine expressions.
 
 use crate::Error;
-use crate::function::Kind;
+use crate::atoms::Kind;
 use crate::graph::{Data, Node, Op, Shape};
 use crate::lower::constant::mapped;
 use crate::lower::expression::Expr;

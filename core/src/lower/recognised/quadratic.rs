@@ -1,7 +1,7 @@
 //! Merges the squares and products in one entry into a single quadratic form.
 
 use crate::Error;
-use crate::function::Kind;
+use crate::atoms::Kind;
 use crate::graph::{Data, Node, Shape};
 use crate::lower::constant::{nonzeros, sparse, transposed};
 use crate::lower::expression::Expr;

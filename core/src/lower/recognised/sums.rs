@@ -4,7 +4,7 @@
 
 use super::inverse;
 use crate::Error;
-use crate::function::Kind;
+use crate::atoms::Kind;
 use crate::graph::{Node, Shape};
 use crate::lower::Lowering;
 use crate::lower::expression::Expr;

@@ -3,10 +3,11 @@
 use super::line::Line;
 use super::orthogonal::Orthogonal;
 use super::{Base, Calculus, Purpose, Rule, quadratic};
+use crate::atoms::Kind;
 use crate::atoms::sets::{SemidefiniteCone, Simplex};
 use crate::atoms::{Scalar, custom_owned};
 use crate::composite::{Composite, Target, Term};
-use crate::function::{Function, Kind};
+use crate::function::Function;
 use crate::operator::{Affine, Csr};
 use crate::oracle::evaluator::declaration_of;
 use crate::site::At;

@@ -4,9 +4,9 @@
 //! s = Aᵀu, where it is Σ wⱼ g*(uⱼ/wⱼ) − ⟨b, u⟩. A function of a symmetric matrix needs AAᵀ = αI only on those.
 
 use super::{Base, Purpose, Rule, damped};
+use crate::atoms::Kind;
 use crate::atoms::numerics::{noise, scratch};
 use crate::composite::Term;
-use crate::function::Kind;
 use crate::operator::Affine;
 use crate::oracle::run::{Chunk, Run, combine};
 use fenchel_linalg::dense::mirror_lower;

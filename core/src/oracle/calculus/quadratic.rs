@@ -5,8 +5,9 @@ use super::Base;
 use super::analysis::Group;
 use super::squares::Squares;
 use super::triangle::{BATCH, Triangle};
+use crate::atoms::Kind;
 use crate::composite::Term;
-use crate::function::{Kind, Slot};
+use crate::function::Slot;
 use crate::operator::{Csr, Operator};
 use fenchel_linalg::{Threads, spectrum, view, view_mut};
 

@@ -27,6 +27,7 @@ pub(super) fn substitute<'a>(problem: &Composite<'a>, survey: &Survey) -> Option
         let columns = || variable.columns.clone();
         (columns().any(is_bounded), columns().any(|j| survey.columns[j].is_in_block))
     });
+    let mut lengths = None;
     candidates.into_iter().find_map(|variable| {
         let rows = &problem.rows;
         let equation = |j: usize| survey.column(problem, j).find(|&(i, _)| rows.lower[i] == rows.upper[i]);
@@ -36,7 +37,7 @@ pub(super) fn substitute<'a>(problem: &Composite<'a>, survey: &Survey) -> Option
         if !gone.is_sorted_by(|a, b| a < b) {
             return None;
         }
-        let lengths = rows.operator.row_lengths();
+        let lengths = lengths.get_or_insert_with(|| rows.operator.row_lengths());
         let copies = |j: usize| survey.columns[j].arguments + survey.columns[j].inequalities + u32::from(is_bounded(j));
         let is_cheap = |(j, &(i, _)): (usize, &(usize, f64))| copies(j) <= MOST_COPIES || lengths[i] <= 2.0;
         variable.columns.clone().zip(&equations).all(is_cheap).then(|| replace(problem, variable, equations, gone))

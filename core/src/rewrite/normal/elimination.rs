@@ -1,8 +1,8 @@
 //! Replaces a variable by an affine function of the other columns and of the outputs of new terms.
 
 use super::{Change, Claim, Rewrite};
+use crate::composite::Start;
 use crate::composite::{Composite, Dual, Evaluation, Rows, Target, Term};
-use crate::driver::Start;
 use crate::operator::{Affine, Csr, Entries, Operator, Renumbering};
 use crate::rewrite::with_removed_rows;
 use fenchel_linalg::vector::{axpy, dot};

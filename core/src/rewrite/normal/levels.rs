@@ -2,9 +2,11 @@
 
 use super::Change;
 use super::survey::{Survey, side};
-use crate::atoms::{self, abilities::DualSet, numerics::bisect};
+use crate::atoms::Kind;
+use crate::atoms::{self, numerics::bisect};
 use crate::composite::{Composite, Dual, Rows, Target, Term};
-use crate::function::{Function, Kind};
+use crate::function::Function;
+use crate::function::abilities::DualSet;
 use crate::operator::{Affine, Renumbering, places};
 use crate::rewrite::with_removed_rows;
 use std::sync::Arc;

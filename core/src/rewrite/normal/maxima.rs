@@ -2,9 +2,10 @@
 
 use super::Change;
 use super::survey::{Fingerprint, Survey};
-use crate::atoms::{self, abilities::DualSet};
+use crate::atoms;
+use crate::atoms::Kind;
 use crate::composite::{Composite, Dual, Term};
-use crate::function::Kind;
+use crate::function::abilities::DualSet;
 use crate::operator::Csr;
 use fenchel_linalg::vector::norm1;
 use std::sync::Arc;

@@ -5,8 +5,8 @@
 use super::Change;
 use super::survey::{Fingerprint, Survey};
 use crate::atoms;
+use crate::atoms::Kind;
 use crate::composite::{Composite, Dual, Target, Term};
-use crate::function::Kind;
 use fenchel_linalg::vector::{dot, norm_inf};
 use std::cell::OnceCell;
 

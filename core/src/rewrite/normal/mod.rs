@@ -24,8 +24,8 @@ mod splits;
 mod survey;
 
 use super::{Claim, Rewrite, Rewritten};
+use crate::composite::Start;
 use crate::composite::{Composite, Dual};
-use crate::driver::Start;
 use crate::operator::budget::within_memory;
 use fenchel_linalg::limits;
 use survey::Survey;

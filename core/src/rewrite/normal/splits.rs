@@ -5,8 +5,8 @@
 
 use super::survey::{Fingerprint, Survey, side};
 use super::{Change, Claim, Rewrite};
+use crate::composite::Start;
 use crate::composite::{Composite, Dual, Rows};
-use crate::driver::Start;
 use crate::operator::{Csr, Entries, Operator, Renumbering};
 use fenchel_linalg::vector::scattered;
 use std::ops::Range;

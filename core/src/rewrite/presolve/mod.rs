@@ -11,9 +11,7 @@ mod restore;
 use super::{Claim, Rewritten};
 use crate::certificate::{Certificate, reach};
 use crate::composite::{Composite, Dual, Rows, Target, Term};
-use crate::function::Kind;
 use crate::operator::{Csr, DenseBlock, Operator};
-use crate::plan::shared_bytes;
 use crate::words::count;
 use fenchel_linalg::limits;
 use std::sync::Arc;
@@ -85,7 +83,7 @@ impl Rewritten<'_> {
     /// With an accepted proof that the rewritten model is infeasible.
     pub fn presolve(&mut self, tolerance: f64) -> Result<(), Box<Dual>> {
         let problem = &self.problem;
-        if !limits::affords(shared_bytes(problem) + BYTES_PER_ENTRY * problem.rows.operator.sparse.values.len() as f64)
+        if !limits::affords(problem.shared_bytes() + BYTES_PER_ENTRY * problem.rows.operator.sparse.values.len() as f64)
         {
             return Ok(());
         }
@@ -179,9 +177,7 @@ impl<'a> Presolver<'a> {
         let problem = self.original;
         let any = |ends: &[f64], sign: f64| ends.iter().any(|&end| end.is_finite() && sign * end >= LARGE);
         let present = any(&self.lower, -1.0) || any(&self.upper, 1.0) || any(&self.low, -1.0) || any(&self.high, 1.0);
-        let is_quadratic = |term: &Term<'_>| {
-            term.target == Target::Objective && matches!(term.function.kind(), Kind::Square | Kind::QuadForm(_))
-        };
+        let is_quadratic = |term: &Term<'_>| term.target == Target::Objective && term.abilities().quadratic.is_some();
         let is_simple = |term: &Term<'_>| is_quadratic(term) || term.properties().polyhedral;
         if !present || !problem.matrices.is_empty() || !problem.terms.iter().all(is_simple) {
             return;

@@ -4,8 +4,8 @@
 //! that made a bound takes over that gradient.
 
 use super::{Reduction, Step};
+use crate::composite::Start;
 use crate::composite::{Composite, Dual};
-use crate::driver::Start;
 use crate::rewrite::{Claim, Rewrite, with_removed_rows};
 
 impl Rewrite for Reduction<'_> {

@@ -5,11 +5,11 @@ use super::recovery::Recovery;
 use super::rows::{Rows, Source, Sum};
 use super::tilt::{self, LARGE_OFFSET, Write};
 use super::{Conic, Matrix};
+use crate::plan::Refusal;
 use crate::system::{Coupling, Link};
 use fenchel_core::composite::{Composite, MatrixInequality, Target, Term};
 use fenchel_core::function::{Cone, Epigraph, Form, Slot};
 use fenchel_core::operator::{Csr, Operator};
-use fenchel_core::plan::Refusal;
 use std::{f64::consts::SQRT_2, ops::Range};
 
 /// The square of a row with at most this many entries is multiplied out into P, which takes no more room than the row.

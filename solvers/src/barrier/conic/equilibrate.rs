@@ -4,14 +4,12 @@
 //! logarithms of the entries are brought nearest to zero in the least-squares sense (Curtis and Reid), which has one
 //! answer however the user scaled the model. Then Ruiz's iteration brings each line's largest entry to 1. Last, x and
 //! the objective as wholes get the units in which b and q are of order 1.
-//!
-//! The certificate's natural sizes are also Curtis and Reid's, but of the composite form. They cannot serve here: the
-//! cone program has the rows and columns of the epigraphs too, and the rows of one cone must keep to its automorphisms.
 
 use super::Conic;
 use super::congruence::Congruence;
 use super::parts::Parts;
 use crate::system::{Coupling, Link};
+use fenchel_core::operator::scaling::{Magnitudes, Outline, Tally, exponent, settle};
 use fenchel_linalg::vector;
 
 /// The least-squares sweeps stop when no factor changes by more than this power of two, or after this many.
@@ -27,82 +25,25 @@ const LARGEST_EXPONENT: f64 = 300.0;
 /// An inequality whose slack at the origin is above this is scaled down to it, or it would dominate the start.
 const FAR: f64 = 1e2;
 
-/// About log₂|value|: exact at powers of two, and linear between them.
-#[inline]
-fn exponent(value: f64) -> f64 {
-    ((value.abs().to_bits() >> 32) as i32 - (1023 << 20)) as f64 / f64::from(1 << 20)
-}
-
-/// The mean of some exponents or, for Ruiz's iteration, the largest.
-#[derive(Clone, Copy, Default)]
-struct Tally<const LARGEST: bool> {
-    weight: f64,
-    value: f64,
-}
-
-impl<const LARGEST: bool> Tally<LARGEST> {
-    #[inline]
-    fn add(&mut self, weight: f64, exponent: f64) {
-        self.value = match LARGEST {
-            true if self.weight > 0.0 && (weight == 0.0 || self.value > exponent) => self.value,
-            true => exponent,
-            false => self.value + weight * exponent,
-        };
-        self.weight += weight;
-    }
-
-    #[inline]
-    fn level(self) -> f64 {
-        if LARGEST || self.weight == 0.0 { self.value } else { self.value / self.weight }
-    }
-
-    /// Moves the exponent of a line's factor towards cancelling this level, and returns how far.
-    #[inline]
-    fn settle(self, factor: &mut f64) -> f64 {
-        let change = if self.weight == 0.0 { 0.0 } else { (self.level() + *factor) * if LARGEST { 0.5 } else { 1.0 } };
-        *factor -= change;
-        change.abs()
-    }
-}
-
-/// The magnitudes of a dense block as a product of one for each row and one for each column, by their exponents.
-struct Outline {
-    rows: Vec<(usize, f64)>,
-    columns: Vec<(usize, f64)>,
-}
-
-impl Outline {
-    fn new(coupling: &Coupling) -> Self {
-        let (mut rows, mut columns) = (vec![0.0; coupling.height], Vec::with_capacity(coupling.width()));
-        vector::vectorised(
-            #[inline(always)]
-            || {
-                for column in coupling.entries.chunks_exact(coupling.height) {
-                    let mean = vector::sum_pairs(column, column, |a, _| a.abs()) / column.len() as f64;
-                    let share = if mean.is_normal() { 1.0 / (mean * coupling.width() as f64) } else { 0.0 };
-                    rows.iter_mut().zip(column).for_each(|(row, a)| *row += share * a.abs());
-                    columns.push(mean);
-                }
-            },
-        );
-        let lines = |links: &[Link], sizes: &[f64]| {
-            let sizes = links.iter().map(|link| (link.unknown as usize, link.factor * sizes[link.line as usize]));
-            sizes.filter(|line| line.1.is_normal()).map(|(k, size)| (k, exponent(size))).collect()
-        };
-        Self { rows: lines(&coupling.rows, &rows), columns: lines(&coupling.columns, &columns) }
-    }
-}
-
-/// Adds a block's entries to the tallies of its `own` lines, given the factors of the `other` side's.
-fn tally_outline<const LARGEST: bool>(
-    tallies: &mut [Tally<LARGEST>],
-    own: &[(usize, f64)],
-    other: &[(usize, f64)],
-    factors: &[f64],
-) {
-    let mut across = Tally::<LARGEST>::default();
-    other.iter().for_each(|&(k, size)| across.add(1.0, size + factors[k]));
-    own.iter().for_each(|&(k, size)| tallies[k].add(across.weight, size + across.level()));
+/// A dense block by the mean magnitudes of its lines, which entries that are nearly zero do not sway.
+fn outline(coupling: &Coupling) -> Outline {
+    let (mut rows, mut columns) = (vec![0.0; coupling.height], Vec::with_capacity(coupling.width()));
+    vector::vectorised(
+        #[inline(always)]
+        || {
+            for column in coupling.entries.chunks_exact(coupling.height) {
+                let mean = vector::sum_pairs(column, column, |a, _| a.abs()) / column.len() as f64;
+                let share = if mean.is_normal() { 1.0 / (mean * coupling.width() as f64) } else { 0.0 };
+                rows.iter_mut().zip(column).for_each(|(row, a)| *row += share * a.abs());
+                columns.push(mean);
+            }
+        },
+    );
+    let lines = |links: &[Link], sizes: &[f64]| {
+        let sizes = links.iter().map(|link| (link.unknown as usize, link.factor * sizes[link.line as usize]));
+        sizes.filter(|line| line.1.is_normal()).map(|(k, size)| (k, exponent(size))).collect()
+    };
+    Outline { rows: lines(&coupling.rows, &rows), columns: lines(&coupling.columns, &columns), weight: 1.0 }
 }
 
 /// The factors that balance the matrices. They do not depend on b, so a change of that alone leaves them.
@@ -116,8 +57,8 @@ pub(crate) struct Balancing {
 /// The exponents of the factors, while they are being found.
 struct Exponents<'a> {
     conic: &'a Conic,
-    entries: Vec<f64>,
-    outlines: Vec<Outline>,
+    /// A, without the bounds.
+    matrix: Magnitudes<'a>,
     /// The objective as two rows: q, and the roots of the diagonal of P.
     objective: [Vec<(usize, f64)>; 2],
     /// The matrices whose lines have a factor each.
@@ -134,8 +75,11 @@ impl<'a> Exponents<'a> {
         };
         Self {
             conic,
-            entries: conic.a.sparse.values.iter().map(|&value| exponent(value)).collect(),
-            outlines: conic.a.dense.iter().map(Outline::new).collect(),
+            matrix: Magnitudes {
+                sparse: &conic.a.sparse,
+                skipped: conic.bounds.clone(),
+                outlines: conic.a.dense.iter().map(outline).collect(),
+            },
             objective: [row(&|j| conic.q[j], 1.0), row(&|j| conic.p.get(j, j), 0.5)],
             congruences: Vec::new(),
             rows: vec![0.0; conic.rows()],
@@ -150,8 +94,15 @@ impl<'a> Exponents<'a> {
         let Conic { a, bounds, cones, .. } = self.conic;
         let ends = cones.iter().map(|cone| cone.1.end).chain([bounds.start, bounds.end]);
         let hash = a.sparse.starts.iter().copied().chain(ends).fold(0, |hash, k| mix(hash, k as u64));
-        let hash = a.sparse.indices.iter().map(|&j| j as usize).zip(self.entries.iter().copied()).fold(hash, entry);
-        let lines = self.outlines.iter().flat_map(|outline| [&outline.rows, &outline.columns]).chain(&self.objective);
+        let hash = a
+            .sparse
+            .indices
+            .iter()
+            .map(|&j| j as usize)
+            .zip(a.sparse.values.iter().copied().map(exponent))
+            .fold(hash, entry);
+        let lines =
+            self.matrix.outlines.iter().flat_map(|outline| [&outline.rows, &outline.columns]).chain(&self.objective);
         lines.fold(hash, |hash, line| line.iter().copied().fold(mix(hash, line.len() as u64), entry))
     }
 
@@ -174,18 +125,10 @@ impl<'a> Exponents<'a> {
         rows
     }
 
-    /// Settles the rows and then the columns, and returns the largest change in a column. Bounds take no part.
+    /// Settles the rows and then the columns, and returns the largest change in a column.
     fn sweep<const LARGEST: bool>(&mut self) -> f64 {
-        let (conic, sparse) = (self.conic, &self.conic.a.sparse);
-        let rows = (0..conic.bounds.start).chain(conic.bounds.end..conic.rows());
-        let entries = |i: usize| sparse.indices[sparse.span(i)].iter().zip(&self.entries[sparse.span(i)]);
-        let mut tallies = vec![Tally::<LARGEST>::default(); conic.rows().max(conic.columns())];
-        for i in rows.clone() {
-            let mut tally = Tally::default();
-            entries(i).for_each(|(&j, entry)| tally.add(1.0, entry + self.columns[j as usize]));
-            tallies[i] = tally;
-        }
-        self.outlines.iter().for_each(|block| tally_outline(&mut tallies, &block.rows, &block.columns, &self.columns));
+        let (conic, mut tallies) = (self.conic, Vec::new());
+        self.matrix.tally_rows::<LARGEST>(&mut tallies, &self.columns);
         let mut congruences = self.congruences.iter_mut().peekable();
         for (_, span) in &conic.cones {
             if let Some(congruence) = congruences.next_if(|congruence| congruence.rows == *span) {
@@ -195,26 +138,22 @@ impl<'a> Exponents<'a> {
                 constants().for_each(|(i, entry)| column.add(1.0, entry + self.rows[i]));
                 constants().for_each(|(i, entry)| tallies[i].add(1.0, entry - column.level()));
                 congruence.settle(|i| (tallies[i].weight, tallies[i].level()));
-                span.clone()
-                    .zip(congruence.exponents())
-                    .for_each(|(i, own)| tallies[i] = Tally { weight: 1.0, value: -own });
+                span.clone().zip(congruence.exponents()).for_each(|(i, own)| tallies[i] = Tally::of(-own));
                 continue;
             }
             let mut whole = Tally::default();
             tallies[span.clone()].iter().for_each(|tally| whole.add(tally.weight, tally.level()));
             tallies[span.clone()].fill(whole);
         }
-        rows.clone().for_each(|i| _ = tallies[i].settle(&mut self.rows[i]));
-        tallies.fill(Tally::default());
-        for i in rows {
-            entries(i).for_each(|(&j, entry)| tallies[j as usize].add(1.0, entry + self.rows[i]));
-        }
-        self.outlines.iter().for_each(|block| tally_outline(&mut tallies, &block.columns, &block.rows, &self.rows));
+        settle(&mut self.rows, &tallies);
+        tallies.clear();
+        tallies.resize(conic.columns(), Tally::default());
+        self.matrix.tally_columns(&mut tallies, &self.rows);
         for row in self.objective.iter().filter(|_| !LARGEST) {
             let level = row.iter().map(|&(j, entry)| entry + self.columns[j]).sum::<f64>() / row.len() as f64;
             row.iter().for_each(|&(j, entry)| tallies[j].add(OBJECTIVE_WEIGHT, entry - level));
         }
-        self.columns.iter_mut().zip(tallies).fold(0.0, |most, (factor, tally)| tally.settle(factor).max(most))
+        settle(&mut self.columns, &tallies)
     }
 }
 

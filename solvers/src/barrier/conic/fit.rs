@@ -6,9 +6,9 @@
 
 use super::congruence::places;
 use super::{Conic, builder, tilt};
+use crate::plan::Refusal;
 use fenchel_core::composite::Composite;
 use fenchel_core::function::Cone;
-use fenchel_core::plan::Refusal;
 use fenchel_linalg::vector::{dot, norm_inf};
 use std::ops::Range;
 

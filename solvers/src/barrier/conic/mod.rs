@@ -24,10 +24,10 @@ pub(crate) use equilibrate::Balancing;
 pub(crate) use fit::{Fit, Sample};
 pub(crate) use matrix::Matrix;
 
+use crate::plan::Refusal;
 use fenchel_core::composite::Composite;
 use fenchel_core::function::Cone;
 use fenchel_core::operator::Csr;
-use fenchel_core::plan::Refusal;
 use recovery::Recovery;
 use std::ops::Range;
 

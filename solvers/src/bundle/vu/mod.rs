@@ -17,8 +17,8 @@ use super::model::{Model, Pull, Step};
 use super::proximal::{self, Proximity};
 use super::secants::{Bfgs, Secant};
 use super::stopping::Judge;
+use crate::driver::Driver;
 use fenchel_core::Error;
-use fenchel_core::driver::Driver;
 use sheets::Sheets;
 
 /// The secants of aggregates that are kept, beyond one for each variable.

@@ -13,12 +13,13 @@ mod stencil;
 use super::cost::{self, Work};
 use super::envelope::Envelope;
 use super::gate::{Gate, Watch};
-use super::norms::{add_row_squares, largest_eigenvalue, level_blocks};
-use fenchel_core::Options;
+use super::norms::{largest_eigenvalue, level_blocks};
+use crate::Options;
+use crate::driver::Driver;
+use crate::options::first_order::Momentum;
+use crate::plan::Estimate;
 use fenchel_core::composite::{Composite, Dual, Term};
-use fenchel_core::driver::Driver;
-use fenchel_core::options::first_order::Momentum;
-use fenchel_core::plan::Estimate;
+use fenchel_core::operator::Entries;
 use fenchel_linalg::Threads;
 use fenchel_linalg::vector::{axpy, scale, vectorised};
 use rayon::prelude::*;
@@ -181,7 +182,7 @@ impl<'p> DualSplit<'p> {
         for part in parts.iter_mut() {
             let (Some(operator), width) = (part.operator, part.width()) else { continue };
             part.gradient.fill(0.0);
-            add_row_squares(operator, &mut part.gradient, &self.compliance);
+            operator.add_product_of(Entries::Squares, &mut part.gradient, &self.compliance);
             level_blocks(&mut part.gradient, width);
             part.gradient
                 .iter_mut()

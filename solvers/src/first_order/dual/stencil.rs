@@ -5,8 +5,8 @@
 
 use super::{Ascent, Step};
 use crate::first_order::envelope::{Envelope, Role};
-use fenchel_core::atoms::abilities::DualSet;
 use fenchel_core::composite::{Dual, Term};
+use fenchel_core::function::abilities::DualSet;
 use fenchel_core::operator::{Csr, Operator};
 use fenchel_linalg::vector::{dot, vectorised};
 use std::ops::Range;

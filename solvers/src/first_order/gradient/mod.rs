@@ -14,11 +14,11 @@ use super::cost;
 use super::explicit::Explicit;
 use super::gate::{Gate, Runaway, Watch};
 use super::simple::Simple;
-use fenchel_core::Options;
+use crate::Options;
+use crate::driver::Driver;
+use crate::options::first_order::Momentum;
+use crate::plan::{Estimate, Refusal};
 use fenchel_core::composite::{Composite, Dual, Evaluation, Target, Term};
-use fenchel_core::driver::Driver;
-use fenchel_core::options::first_order::Momentum;
-use fenchel_core::plan::{Estimate, Refusal};
 use fenchel_linalg::vector::{dot, norm_inf};
 use std::ops::ControlFlow;
 

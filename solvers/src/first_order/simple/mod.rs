@@ -8,10 +8,10 @@ mod low_rank;
 mod piece;
 
 use super::root::{MOST_EVALUATIONS, Root};
+use crate::driver::Driver;
+use crate::plan::Refusal;
 use fenchel_core::composite::{Composite, Dual};
-use fenchel_core::driver::Driver;
 use fenchel_core::operator::Csr;
-use fenchel_core::plan::Refusal;
 use piece::Piece;
 use std::ops::ControlFlow;
 

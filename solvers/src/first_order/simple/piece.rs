@@ -3,11 +3,11 @@
 use super::NONE;
 use super::low_rank::LowRank;
 use crate::first_order::cost;
-use fenchel_core::atoms::abilities::{DualSet, Symmetry};
+use crate::plan::Refusal;
 use fenchel_core::atoms::{Set, Spectrum, sets::SemidefiniteCone};
 use fenchel_core::composite::{Composite, Target, Term};
+use fenchel_core::function::abilities::{DualSet, Symmetry};
 use fenchel_core::operator::Affine;
-use fenchel_core::plan::Refusal;
 use fenchel_core::site::At;
 use fenchel_linalg::vector::dot;
 

@@ -3,8 +3,8 @@
 //! An envelope is finite everywhere, so its minimiser may lie a little outside the domain of its term. The certificate
 //! allows that within the tolerance, but a user who evaluates `power(x, 1.5)` there gets NaN.
 
+use crate::driver::Driver;
 use fenchel_core::composite::{Composite, Evaluation, Term};
-use fenchel_core::driver::Driver;
 use fenchel_linalg::vector::{axpy, norm_inf};
 use std::ops::ControlFlow;
 

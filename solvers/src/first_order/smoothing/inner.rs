@@ -1,11 +1,11 @@
 //! The smoothed model, and one step of its minimisation.
 
 use super::scaling::Scaling;
-use super::search::{Found, search};
+use crate::driver::Driver;
 use crate::first_order::envelope::Envelope;
+use crate::parts::line_search::{Found, LineSearch, Trial};
 use crate::parts::quasi_newton::Lbfgs;
 use fenchel_core::composite::{Composite, Dual, Evaluation};
-use fenchel_core::driver::Driver;
 use fenchel_linalg::vector::{axpy, dot, norm_inf};
 
 /// The fewest and the most steps remembered. Between them, the memory costs about as much as the products.
@@ -13,6 +13,12 @@ const LEAST_MEMORY: usize = 6;
 const MOST_MEMORY: usize = 40;
 /// Any iteration costs as much as products with this many entries.
 const OVERHEAD_ENTRIES: usize = 20_000;
+/// A step is long enough once the slope has risen to this share of the first.
+const FLAT_ENOUGH: f64 = 0.5;
+/// A step may pass the minimum until the slope is this share of the first, and secants aim as far short of it.
+const OVERSHOOT: f64 = 0.02;
+const SEARCH: LineSearch =
+    LineSearch { first: 1.0, aim: OVERSHOOT, least_growth: 1.0, endless: 1e12, near_boundary: 1.0 };
 
 /// The number of steps remembered on this problem.
 pub(super) fn memory_length(problem: &Composite<'_>) -> usize {
@@ -131,14 +137,19 @@ impl<'p> Smoothed<'p> {
         }
         self.parts.iter().zip(&mut self.images).for_each(|(part, image)| part.image(image, &self.direction));
         let linear = dot(&self.problem.linear, &self.direction);
-        let found = search(first, |alpha| {
+        let found = SEARCH.run(first, |alpha| {
             let lines = self.arguments.iter().zip(&self.images);
-            self.parts.iter_mut().zip(lines).fold(linear, |slope, (part, (z, image))| {
+            let slope = self.parts.iter_mut().zip(lines).fold(linear, |slope, (part, (z, image))| {
                 part.evaluate(z, alpha, image);
                 slope + part.slope(image)
-            })
+            });
+            if (FLAT_ENOUGH * first..=-OVERSHOOT * first).contains(&slope) {
+                Trial::Accepted
+            } else {
+                Trial::Slope(slope)
+            }
         });
-        let (Found::Step(alpha) | Found::Endless(alpha)) = found else {
+        let Some(alpha) = found.step() else {
             (self.memory, self.gain) = (Lbfgs::new(memory_length(self.problem)), 1.0);
             return (found, None);
         };

@@ -13,18 +13,17 @@ mod domains;
 mod inner;
 mod rounds;
 mod scaling;
-mod search;
 
 use super::cost::{self, Work};
 use super::gate::{Gate, Runaway, Watch};
+use crate::Options;
+use crate::driver::Driver;
+use crate::parts::line_search::Found;
+use crate::plan::{Estimate, Refusal};
 use domains::Goal;
-use fenchel_core::Options;
 use fenchel_core::composite::{Composite, Dual};
-use fenchel_core::driver::Driver;
-use fenchel_core::plan::{Estimate, Refusal};
 use inner::Smoothed;
 use rounds::{Ending, Errors, Rounds};
-use search::Found;
 use std::ops::ControlFlow;
 
 /// The iteration limit when the user sets none.

@@ -5,9 +5,10 @@
 
 use crate::first_order::entropy;
 use crate::first_order::envelope::{Envelope, Role};
-use crate::first_order::norms::{Norms, add_column_squares, add_row_squares};
+use crate::first_order::norms::Norms;
+use crate::options::first_order::Geometry;
 use fenchel_core::composite::{Composite, Term};
-use fenchel_core::options::first_order::Geometry;
+use fenchel_core::operator::Entries;
 use fenchel_linalg::vector::{norm_inf, norm1, norm2, scale};
 
 /// A smooth term whose slope turns within less than this share of its argument's size is smoothed like a kink.
@@ -155,7 +156,7 @@ fn equilibrate(parts: &[Envelope<'_>], columns: &mut [f64], variables: usize) {
     for (part, operator) in parts.iter().filter_map(|part| Some((part, part.operator?))) {
         let mut weights = row_sizes(part, columns);
         weights.iter_mut().for_each(|size| *size = size.powi(-2));
-        add_column_squares(operator, &mut squares, &weights);
+        operator.add_transposed_product_of(Entries::Squares, &mut squares, &weights);
     }
     let lengths: Vec<f64> =
         squares[..variables].iter().zip(&*columns).map(|(square, size)| square.sqrt() * size).collect();
@@ -239,7 +240,7 @@ fn prefers_entropy(term: &Term<'_>, sizes: &[f64], geometry: Option<Geometry>) -
 fn row_sizes(part: &Envelope<'_>, columns: &[f64]) -> Vec<f64> {
     let Some(operator) = part.operator else { return Vec::new() };
     let mut sizes = vec![0.0; part.rows()];
-    add_row_squares(operator, &mut sizes, &columns.iter().map(|size| size * size).collect::<Vec<_>>());
+    operator.add_product_of(Entries::Squares, &mut sizes, &columns.iter().map(|size| size * size).collect::<Vec<_>>());
     if part.width() > 1 {
         sizes.chunks_exact_mut(part.width()).for_each(|block| block.fill(norm1(block) / block.len() as f64));
     }

@@ -15,11 +15,12 @@ use super::cost;
 use super::explicit::Explicit;
 use super::gate::{Gate, Runaway};
 use super::region::Region;
+use crate::Options;
+use crate::driver::Driver;
+use crate::options::first_order::StepRule;
+use crate::plan::{Estimate, Refusal};
+use fenchel_core::Error;
 use fenchel_core::composite::{Composite, Dual};
-use fenchel_core::driver::Driver;
-use fenchel_core::options::first_order::StepRule;
-use fenchel_core::plan::{Estimate, Refusal};
-use fenchel_core::{Error, Method, Options};
 use fenchel_linalg::vector::{norm_inf, sum_pairs};
 use oracle::{Oracle, Round};
 
@@ -77,12 +78,16 @@ struct Evidence {
 }
 
 impl<'p> Subgradient<'p> {
-    pub fn new(problem: &'p Composite<'p>, method: Method) -> Result<Self, Refusal> {
-        let (region, is_mirrored) = (Region::new(problem)?, method == Method::MirrorDescent);
-        if is_mirrored && !region.is_all_simplices() {
+    pub fn euclidean(problem: &'p Composite<'p>) -> Result<Self, Refusal> {
+        Ok(Self { problem, region: Region::new(problem)?, is_mirrored: false })
+    }
+
+    pub fn mirrored(problem: &'p Composite<'p>) -> Result<Self, Refusal> {
+        let region = Region::new(problem)?;
+        if !region.is_all_simplices() {
             return Err(Refusal("it needs every variable in a simplex, and no other constraint or domain".into()));
         }
-        Ok(Self { problem, region, is_mirrored })
+        Ok(Self { problem, region, is_mirrored: true })
     }
 
     fn explicit(&self) -> Explicit<'p> {

@@ -1,12 +1,12 @@
 //! The value and a subgradient of everything that is not projected on, black boxes included.
 
 use crate::bundle::boxes::Boxes;
+use crate::driver::Driver;
 use crate::first_order::explicit::Explicit;
 use crate::first_order::region::Region;
 use fenchel_core::Error;
 use fenchel_core::composite::{Composite, Evaluation, Target};
-use fenchel_core::driver::Driver;
-use fenchel_core::opaque::{Call, Testimony};
+use fenchel_core::function::opaque::{Call, Testimony};
 use fenchel_linalg::vector::norm_inf;
 use std::sync::Arc;
 

@@ -5,7 +5,7 @@
 
 use super::gram::Gram;
 use super::separable::Hinge;
-use crate::parts::backtracking;
+use crate::parts::line_search::backtracking;
 use fenchel_linalg::dense::{PivotGuard, cholesky, cholesky_solve};
 use fenchel_linalg::vector::{axpy, dot};
 use fenchel_linalg::{Threads, view, view_mut};

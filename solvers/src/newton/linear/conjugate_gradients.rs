@@ -2,9 +2,9 @@
 
 use super::Scales;
 use super::factor::Factor;
+use crate::driver::Driver;
 use crate::newton::curvature::Curvature;
 use crate::newton::smooth::Smooth;
-use fenchel_core::driver::Driver;
 use fenchel_linalg::vector::{self, axpy, dot, sum_pairs};
 
 /// Curvature below this share of what the diagonal alone gives is rounding.

@@ -13,9 +13,9 @@ use super::Scales;
 use super::squares::Squares;
 use super::survey::{LONG_ROW, Survey};
 use crate::newton::curvature::Curvature;
-use crate::newton::maps::add_squared_columns;
 use crate::newton::smooth::Smooth;
 use crate::system::{Coupling, Pivot, Structure, System};
+use fenchel_core::operator::Entries;
 use fenchel_core::operator::Operator;
 use fenchel_linalg::dense::{self, PivotGuard, Update};
 use fenchel_linalg::{Breakdown, MatMut, ReborrowMut, Threads, view};
@@ -98,7 +98,11 @@ impl Factor {
         let (variables, first_equation) = (scales.variables.len(), squares.forms.columns());
         diagonal.fill(0.0);
         if first_equation > variables {
-            add_squared_columns(&mut diagonal[..first_equation], &squares.forms, &squares.weights);
+            squares.forms.add_transposed_product_of(
+                Entries::Squares,
+                &mut diagonal[..first_equation],
+                &squares.weights,
+            );
         }
         diagonal[..variables].copy_from_slice(&scales.variables);
         diagonal[first_equation..].iter_mut().zip(&scales.equations).for_each(|(entry, scale)| *entry = -scale);

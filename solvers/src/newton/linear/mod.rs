@@ -16,11 +16,11 @@ pub(super) use survey::{Survey, dense_seconds};
 
 use super::cost::product_seconds;
 use super::curvature::Curvature;
-use super::maps::{add_squared_columns, squared_rows};
 use super::smooth::{Point, Smooth};
+use crate::driver::Driver;
 use conjugate_gradients::{Equations, Preconditioner};
 use factor::Factor;
-use fenchel_core::driver::Driver;
+use fenchel_core::operator::Entries;
 use fenchel_linalg::{Threads, limits};
 use squares::Squares;
 
@@ -53,14 +53,21 @@ impl Scales {
                 break;
             }
             let mut spread = vec![0.0; variables.len()];
-            add_squared_columns(&mut spread, operator, &inverses(&squared_rows(operator, &inverses(&variables))));
+            operator.add_transposed_product_of(
+                Entries::Squares,
+                &mut spread,
+                &inverses(&operator.product_of(Entries::Squares, &inverses(&variables))),
+            );
             variables.iter_mut().zip(spread).filter(|(v, _)| !v.is_normal()).for_each(|(v, spread)| *v = spread);
         }
         for (j, scale) in variables.iter_mut().enumerate().filter(|(_, v)| !v.is_normal()) {
             *scale = Some(point.adjoint[j].abs() / point.x[j].abs().max(1.0)).filter(|s| s.is_normal()).unwrap_or(1.0);
         }
-        let mut equations =
-            if operator.rows() == 0 { Vec::new() } else { squared_rows(operator, &inverses(&variables)) };
+        let mut equations = if operator.rows() == 0 {
+            Vec::new()
+        } else {
+            operator.product_of(Entries::Squares, &inverses(&variables))
+        };
         equations.iter_mut().filter(|scale| !scale.is_normal()).for_each(|scale| *scale = 1.0);
         Self { variables, equations }
     }

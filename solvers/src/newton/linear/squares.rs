@@ -8,8 +8,8 @@
 use crate::newton::curvature::{Curvature, Part, for_each_output};
 use crate::newton::maps::{compose, is_nested};
 use crate::schur::Coefficients;
-use fenchel_core::atoms::abilities::RankOne;
 use fenchel_core::composite::{Composite, Term};
+use fenchel_core::function::abilities::RankOne;
 use fenchel_core::function::{Hessian, Slot};
 use fenchel_core::operator::{Csr, DenseBlock, Operator};
 use fenchel_linalg::vector::{axpy, dot, sum_pairs};

@@ -5,9 +5,9 @@
 //! its term from above, since an epigraph may read its argument with either sign.
 
 use crate::newton::maps::{compose, is_nested, objective_term};
-use fenchel_core::atoms::abilities::Singularity;
 use fenchel_core::atoms::catalogue::{linear_barrier, second_order_barrier, semidefinite_barrier};
 use fenchel_core::composite::{Composite, Dual, Rows, Target, Term, packed};
+use fenchel_core::function::abilities::Singularity;
 use fenchel_core::function::{Cone, Epigraph, Form, Function, Slot};
 use fenchel_core::operator::{Affine, Csr, Operator};
 use fenchel_core::site::{At, Site};

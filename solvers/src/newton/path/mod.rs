@@ -10,16 +10,16 @@ mod barrier;
 
 pub(super) use barrier::has_barrier;
 
+use super::Steps;
 use super::domain::LONG_STEP;
 use super::goal::{Goal, Headway};
 use super::smooth::Point;
 use super::step::Newton;
+use crate::driver::{Driver, Iterate};
+use crate::options::newton::{CentralPoint, LineSearch};
 use barrier::Recovery;
-use fenchel_core::Method;
 use fenchel_core::certificate::Assessment;
 use fenchel_core::composite::{Composite, Dual, Evaluation};
-use fenchel_core::driver::{Driver, Iterate};
-use fenchel_core::options::newton::{CentralPoint, LineSearch};
 use std::ops::ControlFlow::{self, Break, Continue};
 
 /// The Newton steps after which a centring is given up.
@@ -51,7 +51,7 @@ struct Centre {
     decrement: f64,
 }
 
-pub(super) fn solve(method: Method, model: &Composite<'_>, driver: &mut Driver<'_>) {
+pub(super) fn solve(steps: Steps, model: &Composite<'_>, driver: &mut Driver<'_>) {
     let Some((problem, recovery)) = barrier::with_barrier(model) else { return };
     let terms = recovery.barriers.iter().map(|&k| &problem.terms[k]);
     let parameter = terms.map(|term| term.blocks() as f64 * term.properties().barrier_parameter.unwrap_or(0.0)).sum();
@@ -63,7 +63,7 @@ pub(super) fn solve(method: Method, model: &Composite<'_>, driver: &mut Driver<'
     (details.path, details.barrier_parameter) = (Vec::new(), Some(parameter));
     let t = driver.options().newton.path_start.unwrap_or_else(|| path.natural_start(&mut newton, driver));
     path.set(t, &mut newton);
-    if newton.enter(&path, driver).is_continue() && path.follow(method, &mut newton, driver).is_continue() {
+    if newton.enter(&path, driver).is_continue() && path.follow(steps, &mut newton, driver).is_continue() {
         path.offer(driver, &newton.point, &newton.present_multipliers());
     }
     driver.findings.details.oracle_calls += newton.smooth.calls;
@@ -97,8 +97,8 @@ impl Path<'_, '_> {
     }
 
     /// On `Break` there is a verdict.
-    fn follow(&mut self, method: Method, newton: &mut Newton<'_>, driver: &mut Driver<'_>) -> ControlFlow<()> {
-        let (settings, short) = (&driver.options().newton, method == Method::ShortStep);
+    fn follow(&mut self, steps: Steps, newton: &mut Newton<'_>, driver: &mut Driver<'_>) -> ControlFlow<()> {
+        let (settings, short) = (&driver.options().newton, steps == Steps::Short);
         let (growth, nearness, target) = match short {
             true => (
                 1.0 + settings.short_step_rate / self.parameter.max(1.0).sqrt(),

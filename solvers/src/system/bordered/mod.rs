@@ -18,10 +18,11 @@ mod panel;
 mod pieces;
 mod products;
 
-use super::sparse::SparseFactor;
-use super::{Cost, Link, Structure, Values, proceed_at, zeros};
+use super::{Cost, Link, Structure, Values};
 use border::Border;
 use fenchel_linalg::dense::{self, PivotGuard, Update};
+use fenchel_linalg::limits::{memory::zeros, proceed_at};
+use fenchel_linalg::sparse::Ldlt;
 use fenchel_linalg::{Breakdown, Threads, limits, view, view_mut};
 use panel::Panel;
 use pieces::Pieces;
@@ -49,7 +50,7 @@ struct Tap {
 pub(super) struct Bordered {
     border: Border,
     panels: Vec<Panel>,
-    interior: SparseFactor,
+    interior: Ldlt,
     /// The structure's entries that lie in C.
     interior_entries: Vec<u32>,
     /// The structure's entries that lie in F, each with its row and column there.
@@ -117,7 +118,7 @@ impl Bordered {
         }
         products.finish();
         Ok(Self {
-            interior: SparseFactor::new(&pivots, places, threads)?,
+            interior: Ldlt::new(&pivots, places, threads)?,
             inner: vec![0.0; pivots.len()],
             gathered: Vec::new(),
             terminals: vec![0.0; terminals],
@@ -190,7 +191,7 @@ impl Bordered {
             None => self.eliminate_by_columns()?,
         }
         self.products.accumulate(&mut self.schur, order, &self.panels, &self.weights, self.threads)?;
-        super::dense::factor(view_mut(&mut self.schur, order, order), &self.border.signs, guard, self.threads)
+        fenchel_linalg::panel::factor(view_mut(&mut self.schur, order, order), &self.border.signs, guard, self.threads)
     }
 
     /// S ← F, in the lower triangle.

@@ -3,7 +3,7 @@
 //! The pieces do not interact, so one solve with C finds a column of every block at once.
 
 use super::{BYTES_PER_TAP, Tap};
-use crate::system::sparse::SparseFactor;
+use fenchel_linalg::sparse::Ldlt;
 use fenchel_linalg::{Breakdown, limits};
 
 /// G is formed while it has at most this share of the entries of a dense matrix from the border to the terminals, or
@@ -113,7 +113,7 @@ impl Pieces {
         &self,
         blocks: &mut [f64],
         taps: &[Tap],
-        interior: &mut SparseFactor,
+        interior: &mut Ldlt,
         work: &mut [f64],
     ) -> Result<(), Breakdown> {
         blocks.fill(0.0);

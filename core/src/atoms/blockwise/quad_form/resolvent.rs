@@ -1,41 +1,16 @@
 //! Solves with I + sP, dense or sparse as P is.
 
-use crate::operator::{Csr, Operator};
+use crate::operator::Operator;
 use fenchel_linalg::dense::{self, PivotGuard};
-use fenchel_linalg::sparse::{self, Ldlt, Pattern};
-use fenchel_linalg::{Breakdown, Threads, view, view_mut};
+use fenchel_linalg::sparse::Ldlt;
+use fenchel_linalg::{Breakdown, Threads, limits, view, view_mut};
 
 /// Every pivot of I + sP is at least 1, so a smaller one is rounding.
 const GUARD: PivotGuard = PivotGuard { threshold: 0.5, replacement: 1.0 };
 
-/// The upper triangle of a sparse symmetric matrix by columns, each ending in its diagonal entry.
-pub struct Upper {
-    pub starts: Vec<usize>,
-    pub rows: Vec<usize>,
-    pub entries: Vec<f64>,
-}
-
-impl Upper {
-    pub fn new(matrix: &Csr) -> Self {
-        let (mut starts, mut rows, mut entries) = (vec![0], Vec::new(), Vec::new());
-        for j in 0..matrix.rows() {
-            for (i, entry) in matrix.row(j).filter(|&(i, _)| i < j).chain([(j, matrix.get(j, j))]) {
-                rows.push(i);
-                entries.push(entry);
-            }
-            starts.push(rows.len());
-        }
-        Self { starts, rows, entries }
-    }
-
-    pub fn pattern(&self) -> Pattern<'_> {
-        Pattern { starts: &self.starts, rows: &self.rows }
-    }
-}
-
 enum Factors {
     Dense(Vec<f64>),
-    Sparse(Upper, Box<Ldlt>),
+    Sparse(Box<Ldlt>),
 }
 
 pub struct Resolvent {
@@ -47,9 +22,8 @@ pub struct Resolvent {
 impl Resolvent {
     pub fn new(matrix: &Operator) -> Result<Self, Breakdown> {
         let factors = if matrix.dense.is_empty() {
-            let upper = Upper::new(&matrix.sparse);
-            let ldlt = Ldlt::analyse(upper.pattern(), &sparse::minimum_degree(upper.pattern())?, Threads::ONE)?;
-            Factors::Sparse(upper, Box::new(ldlt))
+            let factors = limits::insisting(|| matrix.sparse.analysed())?;
+            limits::affords(factors.cost().bytes).then(|| Factors::Sparse(Box::new(factors))).ok_or(Breakdown)?
         } else {
             Factors::Dense(vec![0.0; matrix.rows() * matrix.rows()])
         };
@@ -69,11 +43,11 @@ impl Resolvent {
                 }
                 dense::cholesky_solve(view(factor, n, n), z);
             }
-            Factors::Sparse(upper, ldlt) => {
+            Factors::Sparse(ldlt) => {
                 if stale {
-                    let mut entries: Vec<f64> = upper.entries.iter().map(|entry| scale * entry).collect();
-                    upper.starts[1..].iter().for_each(|&end| entries[end - 1] += 1.0);
-                    ldlt.factor(upper.pattern(), &entries, &vec![1; n], GUARD)?;
+                    let diagonal: Vec<f64> = (0..n).map(|i| 1.0 + scale * matrix.sparse.get(i, i)).collect();
+                    let entries: Vec<f64> = matrix.sparse.below_diagonal().map(|entry| scale * entry.2).collect();
+                    limits::insisting(|| ldlt.factor(&diagonal, &entries, GUARD))?;
                 }
                 ldlt.solve(z);
             }

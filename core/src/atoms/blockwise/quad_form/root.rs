@@ -4,21 +4,24 @@
 //! shifted by the least multiple of I that lets the method through, and the columns that owe themselves to the shift
 //! are dropped afterwards.
 
-use super::resolvent::Upper;
-use crate::operator::{Csr, Operator};
+use crate::operator::Operator;
 use fenchel_linalg::dense::{self, PivotGuard};
-use fenchel_linalg::{Threads, sparse, view_mut};
+use fenchel_linalg::{Threads, limits, view_mut};
 
 /// The shifts to try. A matrix that is semidefinite up to rounding needs one of the first three.
 const SHIFTS: [f64; 9] = [0.0, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 1.0];
 /// A column of the scaled factor whose squared length is below this, or below ten shifts, is dropped.
 const NEGLIGIBLE: f64 = 1e-12;
 /// The sparse method takes about this many times longer for each operation than the dense one.
-const SPARSE_PENALTY: f64 = 15.0;
+const SPARSE_PENALTY: f64 = 3.0;
+/// A pivot that is not positive is replaced by one that stops the factorisation.
+const DEFINITE: PivotGuard = PivotGuard { threshold: f64::MIN_POSITIVE, replacement: f64::INFINITY };
 
 /// The columns of L in the order of elimination. Each starts with its pivot, whose row no later column has.
 pub struct Root {
     columns: Vec<Vec<(u32, f64)>>,
+    /// Whether there was no factor to be had, so that no direction is known to be in the null space.
+    is_lost: bool,
 }
 
 impl Root {
@@ -27,40 +30,30 @@ impl Root {
         let mut sizes = vec![0.0; n];
         matrix.for_each_entry(|i, j, entry| sizes[i] += if i == j { entry } else { 0.0 });
         sizes.iter_mut().for_each(|size| *size = f64::max(*size, 0.0).sqrt());
-        let ordering = matrix.dense.is_empty().then(|| sparse::minimum_degree(Upper::new(&matrix.sparse).pattern()));
-        let ordering = ordering.and_then(Result::ok).filter(|o| SPARSE_PENALTY * o.flops < (n as f64).powi(3) / 3.0);
-        let (sequence, position) = match &ordering {
-            Some(ordering) => (ordering.sequence.clone(), ordering.position.clone()),
-            None => ((0..n).collect(), (0..n).collect()),
+        let scaled = |i: usize, j: usize, entry: f64| {
+            if sizes[i] > 0.0 && sizes[j] > 0.0 { entry / sizes[i] / sizes[j] } else { 0.0 }
         };
-        let below_diagonal = |visit: &mut dyn FnMut(usize, usize, f64)| {
-            matrix.for_each_entry(|i, j, entry| {
-                if position[i] > position[j] && sizes[i] > 0.0 && sizes[j] > 0.0 {
-                    visit(position[i], position[j], entry / sizes[i] / sizes[j]);
-                }
-            });
-        };
-        let lower = ordering.map(|_| {
-            let mut triplets = Vec::new();
-            below_diagonal(&mut |i, j, entry| triplets.push((i, j, entry)));
-            Csr::from_triplets(n, n, triplets)
-        });
+        let sparse =
+            matrix.dense.is_empty().then(|| limits::insisting(|| matrix.sparse.analysed())).and_then(Result::ok);
+        let mut sparse = sparse.filter(|factors| SPARSE_PENALTY * factors.flops() < (n as f64).powi(3) / 3.0);
         let attempt = |shift: f64| {
-            let mut columns = match &lower {
-                Some(lower) => sparse_factor(lower, 1.0 + shift)?,
-                None => dense_factor(n, &below_diagonal, 1.0 + shift)?,
+            let mut columns = match &mut sparse {
+                Some(factors) => {
+                    let entries: Vec<f64> = matrix.sparse.below_diagonal().map(|(i, j, p)| scaled(i, j, p)).collect();
+                    limits::insisting(|| factors.factor(&vec![1.0 + shift; n], &entries, DEFINITE)).ok()?;
+                    factors.root()
+                }
+                None => dense_factor(matrix, &scaled, 1.0 + shift)?,
             };
             let length = |column: &Vec<(u32, f64)>| column.iter().map(|(_, entry)| entry * entry).sum::<f64>();
-            columns.retain(|column| sizes[sequence[column[0].0 as usize]] > 0.0);
+            columns.retain(|column| sizes[column[0].0 as usize] > 0.0);
             columns.retain(|column| length(column) > NEGLIGIBLE.max(10.0 * shift.min(1e-2)));
             Some(columns)
         };
-        let mut columns = SHIFTS.into_iter().find_map(attempt).unwrap_or_default();
-        for (row, entry) in columns.iter_mut().flatten() {
-            *row = sequence[*row as usize] as u32;
-            *entry *= sizes[*row as usize];
-        }
-        Self { columns }
+        let found = SHIFTS.into_iter().find_map(attempt);
+        let (is_lost, mut columns) = (found.is_none(), found.unwrap_or_default());
+        columns.iter_mut().flatten().for_each(|(row, entry)| *entry *= sizes[*row as usize]);
+        Self { columns, is_lost }
     }
 
     /// The columns of L, as (row, entry).
@@ -85,6 +78,9 @@ impl Root {
 
     /// Changes the entries of d that are pivots so that Lᵀd = 0.
     pub fn move_into_null_space(&self, d: &mut [f64]) {
+        if self.is_lost {
+            d.fill(0.0);
+        }
         for column in self.columns.iter().rev() {
             let rest: f64 = column[1..].iter().map(|&(i, entry)| entry * d[i as usize]).sum();
             d[column[0].0 as usize] = -rest / column[0].1;
@@ -92,46 +88,16 @@ impl Root {
     }
 }
 
-type Entries<'a> = &'a dyn Fn(&mut dyn FnMut(usize, usize, f64));
-
-fn dense_factor(n: usize, below_diagonal: Entries<'_>, diagonal: f64) -> Option<Vec<Vec<(u32, f64)>>> {
+fn dense_factor(
+    matrix: &Operator,
+    scaled: &dyn Fn(usize, usize, f64) -> f64,
+    diagonal: f64,
+) -> Option<Vec<Vec<(u32, f64)>>> {
+    let n = matrix.rows();
     let mut factor = vec![0.0; n * n];
-    below_diagonal(&mut |i, j, entry| factor[i + j * n] += entry);
+    matrix.for_each_entry(|i, j, entry| factor[i + j * n] += scaled(i, j, entry));
     (0..n).for_each(|i| factor[i + i * n] = diagonal);
     dense::cholesky(view_mut(&mut factor, n, n), PivotGuard::default(), Threads::current()).ok()?;
     let column = |j: usize| (j..n).map(|i| (i as u32, factor[i + j * n])).filter(|(_, entry)| *entry != 0.0).collect();
     Some((0..n).map(column).collect())
-}
-
-/// Finds L a row at a time. Row k has the columns on the paths of the elimination tree from those of row k of the
-/// matrix, and the parent of a column is the first row below its pivot.
-fn sparse_factor(lower: &Csr, diagonal: f64) -> Option<Vec<Vec<(u32, f64)>>> {
-    let n = lower.rows();
-    let mut columns: Vec<Vec<(u32, f64)>> = Vec::with_capacity(n);
-    let (mut work, mut seen, mut pattern) = (vec![0.0; n], vec![usize::MAX; n], Vec::new());
-    for k in 0..n {
-        pattern.clear();
-        for (j, entry) in lower.row(k) {
-            work[j] = entry;
-            let mut next = Some(j);
-            while let Some(j) = next.filter(|&j| seen[j] != k) {
-                seen[j] = k;
-                pattern.push(j);
-                next = columns[j].get(1).map(|&(parent, _)| parent as usize);
-            }
-        }
-        pattern.sort_unstable();
-        let mut pivot = diagonal;
-        for &j in &pattern {
-            let entry = std::mem::take(&mut work[j]) / columns[j][0].1;
-            columns[j][1..].iter().for_each(|&(i, below)| work[i as usize] -= below * entry);
-            columns[j].push((k as u32, entry));
-            pivot -= entry * entry;
-        }
-        if !(pivot > 0.0) {
-            return None;
-        }
-        columns.push(vec![(k as u32, pivot.sqrt())]);
-    }
-    Some(columns)
 }

@@ -4,22 +4,22 @@
 //! end to end, and takes one slice with an entry for each block; the width of a block is the ratio of the two
 //! lengths. A matrix is one block, by columns, and a symmetric one is stored whole.
 
-use crate::atoms::abilities::{Abilities, Conjugate};
-pub(crate) use crate::atoms::catalogue::Kind;
-use crate::opaque::Opaque;
+pub mod abilities;
+pub mod opaque;
+
 use crate::operator::Operator;
+use abilities::{Abilities, Conjugate};
+use opaque::Opaque;
+use std::any::Any;
 use std::sync::Arc;
 
 /// A convex function with its oracles.
 pub trait Function: Send + Sync {
-    /// Which function this is. Only this crate can ask: a solver asks for [`Function::abilities`].
+    /// Its key in the catalogue of atoms, if it has one. Only this crate can read that: a solver asks for
+    /// [`Function::abilities`].
     #[doc(hidden)]
-    #[allow(private_interfaces)]
-    fn kind(&self) -> Kind;
-
-    /// A value that equal functions share. A user's atom and a black box have none.
-    fn identity(&self) -> Option<Identity> {
-        Some(self.kind()).filter(|kind| !matches!(kind, Kind::Custom | Kind::Opaque)).map(Identity)
+    fn key(&self) -> Option<&dyn Any> {
+        None
     }
 
     /// Its structure on blocks of this width.
@@ -78,10 +78,6 @@ pub trait Function: Send + Sync {
         (0..z.len()).for_each(|i| z[i] = (z[i] - nearest[i]) / steps[i / width]);
     }
 }
-
-/// What tells one built-in function from another, and nothing else.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Identity(Kind);
 
 /// Facts about a function on one block. Norms are Euclidean.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

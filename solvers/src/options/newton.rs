@@ -1,6 +1,7 @@
 //! The options and the findings of the Newton-type methods.
 
-use crate::{Error, Options};
+use crate::Options;
+use fenchel_core::Error;
 use fenchel_linalg::dense::{self, PivotGuard};
 use fenchel_linalg::{Threads, view_mut};
 use nalgebra::DMatrix;

@@ -1,6 +1,7 @@
 //! The options of the first-order methods.
 
-use crate::{Error, Options};
+use crate::Options;
+use fenchel_core::Error;
 
 /// How the proximal gradient method extrapolates from its last step.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,7 +1,7 @@
 //! The LDLᵀ factorisation of a dense panel, in steps short enough for the time limit to be met.
 
-use fenchel_linalg::dense::{self, PivotGuard, Update};
-use fenchel_linalg::{Breakdown, MatMut, Reborrow, ReborrowMut, Threads, limits, view, view_mut};
+use crate::dense::{self, PivotGuard, Update};
+use crate::{Breakdown, MatMut, Reborrow, ReborrowMut, Threads, limits, view, view_mut};
 
 /// A panel with no more flops than this, a fraction of a second, is factored in one step.
 const ONE_STEP: f64 = 1e10;
@@ -9,7 +9,7 @@ const ONE_STEP: f64 = 1e10;
 const COLUMNS: usize = 512;
 
 /// Overwrites the panel [A; B], where A is square, with D on the diagonal and the columns of the unit L below it.
-pub(super) fn factor(panel: MatMut<'_>, signs: &[i8], guard: PivotGuard, threads: Threads) -> Result<(), Breakdown> {
+pub fn factor(panel: MatMut<'_>, signs: &[i8], guard: PivotGuard, threads: Threads) -> Result<(), Breakdown> {
     let (height, width) = panel.shape();
     if (width as f64).powi(2) * (height as f64 - width as f64 * 2.0 / 3.0) <= ONE_STEP {
         return factor_at_once(panel, signs, guard, threads);
@@ -18,7 +18,7 @@ pub(super) fn factor(panel: MatMut<'_>, signs: &[i8], guard: PivotGuard, threads
 }
 
 /// Factors `step` columns, subtracts their LDLᵀ from the rest, and goes on with that.
-pub(super) fn factor_in_steps(
+pub fn factor_in_steps(
     mut panel: MatMut<'_>,
     signs: &[i8],
     guard: PivotGuard,
@@ -38,7 +38,7 @@ pub(super) fn factor_in_steps(
             let scaled = &mut scaled[..columns * count];
             view_mut(scaled, columns, count).copy_from(l.subrows(next, columns));
             for (k, column) in scaled.chunks_exact_mut(columns).enumerate() {
-                fenchel_linalg::vector::scale(column, l[(first + k, k)]);
+                crate::vector::scale(column, l[(first + k, k)]);
             }
             let target = rest.rb_mut().submatrix_mut(next, next - first - count, rows, columns);
             let (left, right) = (l.subrows(next, rows), view(scaled, columns, count).transpose());

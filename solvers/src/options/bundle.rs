@@ -1,6 +1,7 @@
 //! The options and the findings of the bundle methods.
 
-use crate::{Error, Options};
+use crate::Options;
+use fenchel_core::Error;
 
 /// The settings that only the bundle methods read.
 #[derive(Clone, Debug, Default)]

@@ -1,13 +1,13 @@
 //! Black boxes: convex functions known only by a value and one subgradient at each point.
 
 mod answer;
-pub(crate) mod certificate;
+mod witness;
 
 pub use answer::{Answer, Reply};
-pub use certificate::{Call, Testimony, Witness};
+pub use witness::{Call, Testimony, Witness};
 
 use crate::Error;
-use crate::function::{Epigraph, Function, Hessian, Kind, Properties};
+use crate::function::{Epigraph, Function, Hessian, Properties};
 use crate::site::At;
 use std::sync::Arc;
 
@@ -70,11 +70,6 @@ impl std::fmt::Display for Point<'_> {
 
 /// Only values and subgradients are known. The other oracles answer NaN or +∞, which no certificate accepts.
 impl Function for Opaque<'_> {
-    #[allow(private_interfaces)]
-    fn kind(&self) -> Kind {
-        Kind::Opaque
-    }
-
     fn opaque(&self) -> Option<&Opaque<'_>> {
         Some(self)
     }

@@ -2,9 +2,9 @@
 //!
 //! Row k of L solves L₁₁D₁ l = K[..k, k], and then dₖ = K[k, k] − lᵀD₁l.
 
-use fenchel_linalg::Breakdown;
-use fenchel_linalg::dense::PivotGuard;
-use fenchel_linalg::sparse::Pattern;
+use crate::Breakdown;
+use crate::dense::PivotGuard;
+use crate::sparse::Pattern;
 
 /// With fewer entries than this in the average column, a solve runs over all of them as one list, since the ends of
 /// many short loops cannot be predicted.
@@ -31,7 +31,7 @@ pub(super) fn for_each_entry(pattern: Pattern<'_>, mut visit: impl FnMut(usize, 
     let order = pattern.starts.len() - 1;
     let (mut parent, mut seen) = (vec![usize::MAX; order], vec![usize::MAX; order]);
     for k in 0..order {
-        super::proceed_at(k)?;
+        crate::limits::proceed_at(k)?;
         seen[k] = k;
         for &first in &pattern.rows[pattern.starts[k]..pattern.starts[k + 1]] {
             let mut j = first;
@@ -60,7 +60,7 @@ impl Simplicial {
             starts[k + 1] += starts[k];
             row_starts[k + 1] += row_starts[k];
         }
-        let values = super::zeros(count)?;
+        let values = crate::limits::memory::zeros(count)?;
         let (mut rows, mut next) = (vec![0; count], starts.clone());
         for_each_entry(pattern, |k, j| {
             rows[next[j] as usize] = k as u32;
@@ -96,7 +96,7 @@ impl Simplicial {
         let (work, values) = (&mut self.work[..], &mut self.values[..]);
         work.fill(0.0);
         for (k, &sign) in signs.iter().enumerate() {
-            super::proceed_at(k)?;
+            crate::limits::proceed_at(k)?;
             let (first, last) = (pattern.starts[k], pattern.starts[k + 1] - 1);
             pattern.rows[first..last].iter().zip(&entries[first..last]).for_each(|(&i, &entry)| work[i] = entry);
             let mut pivot = entries[last];
@@ -129,6 +129,12 @@ impl Simplicial {
             self.inverse_pivots[k] = 1.0 / super::guarded(pivot, sign, guard)?;
         }
         Ok(())
+    }
+
+    /// The j-th pivot, and the entries of L below it.
+    pub fn column(&self, j: usize) -> (f64, Vec<(usize, f64)>) {
+        let slots = self.starts[j] as usize..self.starts[j + 1] as usize;
+        (self.inverse_pivots[j].recip(), slots.map(|slot| (self.rows[slot] as usize, self.values[slot])).collect())
     }
 
     /// b ← K⁻¹b.

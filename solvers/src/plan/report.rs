@@ -2,8 +2,8 @@
 
 use super::{Ranking, Standing, structure};
 use crate::Method;
-use crate::composite::Composite;
-use crate::words::{bytes_in_words, time_in_words};
+use fenchel_core::composite::Composite;
+use fenchel_core::words::{bytes_in_words, time_in_words};
 use std::{fmt, time::Duration};
 
 /// The structure found in a model, the method chosen for it, and why each other method lost. Print it to read it.

@@ -4,8 +4,9 @@ pub mod bundle;
 pub mod first_order;
 pub mod newton;
 
-use crate::driver::Progress;
-use crate::{Error, Method};
+use crate::Method;
+use crate::progress::Progress;
+use fenchel_core::Error;
 use fenchel_linalg::Threads;
 use fenchel_linalg::limits::Scope;
 use std::fmt;

@@ -4,11 +4,12 @@ mod memory;
 mod report;
 mod structure;
 
-pub use memory::{require_memory, shared_bytes};
+pub use memory::require_memory;
 pub use report::Plan;
 
-use crate::rewrite::Form;
-use crate::{Error, Method, Options};
+use crate::{Method, Options};
+use fenchel_core::Error;
+use fenchel_core::rewrite::Form;
 
 /// After a stall, a method that is expected to take this many times as long as the first is not worth the wait...
 const HOPELESS_RATIO: f64 = 30.0;
@@ -29,6 +30,12 @@ pub struct Estimate {
 /// Why a method cannot take a model, in a phrase that quotes the term at fault.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Refusal(pub String);
+
+impl From<Refusal> for Error {
+    fn from(Refusal(reason): Refusal) -> Self {
+        Self::unsupported(reason)
+    }
+}
 
 /// A method, on one form of the model.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,9 +1,9 @@
 //! The supernodes of L: runs of columns that share their rows, and are stored together as one dense panel.
 
-use crate::system::proceed_at;
-use crate::system::simplicial::for_each_entry;
-use fenchel_linalg::Breakdown;
-use fenchel_linalg::sparse::Pattern;
+use crate::Breakdown;
+use crate::limits::proceed_at;
+use crate::sparse::Pattern;
+use crate::sparse::simplicial::for_each_entry;
 use std::ops::Range;
 
 /// A column joins its child's supernode while stored zeros make up no more than this share of the panel.

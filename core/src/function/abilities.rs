@@ -1,7 +1,6 @@
 //! What a function can do beyond its oracles. The solvers choose their fast paths by these, never by its name.
 
-use super::{Scalar, Spectrum, custom_owned};
-use crate::function::{Cone, Epigraph, Form, Function, Kind, Properties, Slot};
+use super::{Cone, Epigraph, Form, Function, Properties, Slot};
 use crate::operator::{Csr, Operator};
 use std::sync::Arc;
 
@@ -27,7 +26,7 @@ pub struct Abilities {
     pub interior: Option<Interior>,
     /// What keeps Newton's method from converging quadratically on it.
     pub singularity: Option<Singularity>,
-    /// The signs in its [`Hessian::DiagonalPlusRankOne`](crate::function::Hessian), if they are always the same.
+    /// The signs in its [`Hessian::DiagonalPlusRankOne`](super::Hessian), if they are always the same.
     pub rank_one: Option<RankOne>,
     /// It has an [`Epigraph`] with no squares and with only nonnegative, second-order and semidefinite cones.
     pub symmetric_cones: bool,
@@ -51,6 +50,16 @@ pub enum DualSet {
     Spectraplex,
     /// The matrices with this many rows and no singular value above 1.
     SpectralBall(usize),
+}
+
+/// Which spectrum of a matrix a function reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Spectrum {
+    /// The eigenvalues of its symmetric part.
+    Eigenvalues,
+    /// The singular values of a matrix with this many rows.
+    SingularValues(usize),
 }
 
 /// A quadratic form.
@@ -151,9 +160,9 @@ pub enum ProxCost {
 }
 
 impl ProxCost {
-    pub(super) const FORMULA: Self = Self::Passes(2);
+    pub(crate) const FORMULA: Self = Self::Passes(2);
     const LENGTH: Self = Self::Passes(8);
-    pub(super) const SELECTION: Self = Self::Passes(20);
+    pub(crate) const SELECTION: Self = Self::Passes(20);
 }
 
 impl Abilities {
@@ -173,7 +182,7 @@ impl Abilities {
     }
 
     /// Adds what a user's cone program shows: a piecewise quadratic function of one number, or the Euclidean norm.
-    pub(super) fn read(&mut self, epigraph: &Epigraph, width: usize) {
+    pub(crate) fn read(&mut self, epigraph: &Epigraph, width: usize) {
         if width == 1 && epigraph.cones.iter().all(|(cone, _)| *cone == Cone::Nonnegative) {
             self.cost.prox.get_or_insert(ProxCost::FORMULA);
         }
@@ -187,7 +196,7 @@ impl Abilities {
     }
 
     /// These abilities, with those that follow from them.
-    pub(super) fn completed(mut self, properties: &Properties) -> Self {
+    pub(crate) fn completed(mut self, properties: &Properties) -> Self {
         use {DualSet::*, Symmetry::*};
         self.quadratic = self.quadratic.filter(|_| properties.smooth);
         let (symmetry, coercive, prox) = match self.dual_set {
@@ -234,16 +243,4 @@ pub struct Conjugate {
     pub slope: f64,
     /// The constant.
     pub constant: f64,
-}
-
-impl Conjugate {
-    /// g* = h, for an h that has a [`Scalar::curvature`].
-    pub fn new(h: impl Scalar + 'static) -> Self {
-        Self { function: custom_owned(h), factor: 1.0, inner: 1.0, shift: 0.0, slope: 0.0, constant: 0.0 }
-    }
-
-    /// g*(u) = factor × h(inner × u), for a built-in h.
-    pub(super) fn built_in(h: Kind, factor: f64, inner: f64) -> Option<Self> {
-        Some(Self { function: super::function(&h)?, factor, inner, shift: 0.0, slope: 0.0, constant: 0.0 })
-    }
 }

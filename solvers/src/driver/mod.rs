@@ -4,16 +4,18 @@
 //! proofs of infeasibility and rays. It returns when an offer is accepted, when `iterate` says to stop, or when it
 //! can do no more; the driver keeps the best that it was offered.
 
-mod progress;
+mod findings;
+mod stall;
 mod workspace;
 
-pub use progress::{Progress, Record, Status};
+pub use findings::Findings;
+pub use stall::not_converged;
 pub use workspace::Workspace;
 
-use crate::certificate::{Assessment, Candidate, Certificate};
-use crate::composite::{Composite, Dual};
-use crate::details::Details;
+use crate::progress::{Progress, Record, Status};
 use crate::{Method, Options};
+use fenchel_core::certificate::{Assessment, Candidate, Certificate};
+use fenchel_core::composite::{Composite, Dual, Start};
 use fenchel_linalg::Threads;
 use std::ops::ControlFlow;
 use std::sync::PoisonError;
@@ -41,62 +43,8 @@ impl Default for Iterate<'_> {
     }
 }
 
-/// Where to begin.
-#[derive(Clone, Debug)]
-pub struct Start {
-    /// The variables. They may be outside the bounds, the constraints and the domains.
-    pub x: Vec<f64>,
-    /// The multipliers, if this is the answer of an earlier solve or an earlier method.
-    pub dual: Option<Dual>,
-}
-
 /// Turns a point and a value of a rewritten model into those of the user's.
 pub type Lens<'a> = &'a (dyn Fn(&[f64], f64) -> (Vec<f64>, f64) + Sync);
-
-/// What a solve has established.
-#[derive(Clone, Debug, Default)]
-pub struct Findings {
-    /// The best point offered.
-    pub best: Option<Candidate>,
-    /// The method that offered it.
-    pub method: Method,
-    /// An accepted proof of infeasibility.
-    pub infeasibility: Option<Dual>,
-    /// An accepted ray. The model is unbounded if it is also feasible.
-    pub ray: Option<Vec<f64>>,
-    /// The limit that stopped the solve.
-    pub limit: Option<Status>,
-    /// The number of iterations.
-    pub iterations: usize,
-    /// Every iteration, if the options ask for that.
-    pub history: Vec<Record>,
-    /// What only some methods report.
-    pub details: Details,
-}
-
-impl Findings {
-    /// Whether a point within `tolerance` has been offered.
-    pub fn is_solved(&self, tolerance: f64) -> bool {
-        self.best.as_ref().is_some_and(|best| best.assessment.error() <= tolerance)
-    }
-
-    /// Whether there is a solution, a proof that there is none, or a ray.
-    pub fn is_conclusive(&self, tolerance: f64) -> bool {
-        self.is_solved(tolerance) || self.infeasibility.is_some() || self.ray.is_some()
-    }
-
-    /// Whether the solve met a limit of the user's, after which no other method may run.
-    pub fn is_cut_short(&self, options: &Options) -> bool {
-        let has_horizon = options.method == Method::FixedSmoothing && options.first_order.horizon.is_some();
-        has_horizon
-            || self.limit.is_some_and(|limit| limit != Status::IterationLimit || options.iteration_limit.is_some())
-    }
-
-    /// The best point, as a start for another method.
-    pub fn start(&self) -> Option<Start> {
-        self.best.as_ref().map(|best| Start { x: best.x.clone(), dual: Some(best.dual.clone()) })
-    }
-}
 
 /// The state that all methods share during one solve.
 pub struct Driver<'a> {

@@ -1,8 +1,8 @@
 //! The order of elimination of a sparse quasi-definite matrix.
 
 use super::Pivot;
-use fenchel_linalg::sparse::{self, Ordering, Pattern};
-use fenchel_linalg::{Breakdown, limits};
+use crate::sparse::{self, Ordering, Pattern};
+use crate::{Breakdown, limits};
 
 /// The upper triangle of a symmetric pattern by columns, with sorted rows and so with the diagonal last.
 pub(super) struct Triangle {
@@ -97,7 +97,7 @@ pub(super) fn order(pivots: &[Pivot], places: &[(u32, u32)]) -> Result<Ordering,
         let Triangle { starts, rows, .. } = Triangle::new(rest.len(), &std::mem::take(&mut reduced));
         limits::proceed()?;
         let most = limits::bytes() / sparse::BYTES_PER_ENTRY;
-        let inner = sparse::minimum_degree_within(Pattern { starts: &starts, rows: &rows }, most)?;
+        let inner = sparse::minimum_degree(Pattern { starts: &starts, rows: &rows }, most)?;
         sequence.extend(inner.sequence.iter().map(|&own| rest[own]));
         (entries, flops) = (entries + inner.entries, flops + inner.flops);
     }

@@ -1,9 +1,9 @@
 //! The structure of a model, in words.
 
-use crate::composite::{Composite, Target, Term};
-use crate::function::Cone;
-use crate::operator::{Map, Operator};
-use crate::words::{count, rounded};
+use fenchel_core::composite::{Composite, Target, Term};
+use fenchel_core::function::Cone;
+use fenchel_core::operator::{Map, Operator};
+use fenchel_core::words::{count, rounded};
 
 /// The most terms that a plan lists.
 const LISTED: usize = 12;
@@ -74,7 +74,7 @@ fn describe_term(term: &Term<'_>) -> String {
 fn describe_operator(operator: &Operator) -> String {
     let (rows, columns, sparse) = (operator.rows(), operator.columns(), operator.sparse.values.len());
     if let Some(part) = operator.implicit.first() {
-        let kind = match part.stage.map {
+        let kind = match part.map() {
             Map::Identity => "a product of sparse factors",
             Map::RunningSum(_) => "a running sum",
             Map::Convolution(_) => "a convolution",

@@ -6,11 +6,12 @@
 mod kernels;
 mod symbolic;
 
-use super::{guarded, proceed_at};
-use fenchel_linalg::dense::{self, PivotGuard, Update};
-use fenchel_linalg::sparse::Pattern;
-use fenchel_linalg::vector::vectorised;
-use fenchel_linalg::{Breakdown, Threads, limits, view, view_mut};
+use super::guarded;
+use crate::dense::{self, PivotGuard, Update};
+use crate::limits::proceed_at;
+use crate::sparse::Pattern;
+use crate::vector::vectorised;
+use crate::{Breakdown, Threads, limits, view, view_mut};
 use kernels::{dot, subtract_columns};
 use symbolic::{Contribution, Supernode, Symbolic};
 
@@ -163,7 +164,7 @@ fn factor_wide(
 ) -> Result<(), Breakdown> {
     let (width, height) = (pivots.len(), panel.len() / pivots.len());
     limits::proceed()?;
-    super::dense::factor(view_mut(panel, height, width), signs, guard, threads)?;
+    crate::panel::factor(view_mut(panel, height, width), signs, guard, threads)?;
     (0..width).for_each(|j| pivots[j] = panel[j + j * height]);
     Ok(())
 }
@@ -171,7 +172,7 @@ fn factor_wide(
 impl Supernodal {
     pub fn analyse(pattern: Pattern<'_>) -> Result<Self, Breakdown> {
         let (symbolic, order) = (Symbolic::new(pattern)?, pattern.starts.len() - 1);
-        let values = super::zeros(symbolic.supernodes.last().map_or(0, |node| node.panel().end))?;
+        let values = crate::limits::memory::zeros(symbolic.supernodes.last().map_or(0, |node| node.panel().end))?;
         let tallest = symbolic.supernodes.iter().map(|node| node.height).max().unwrap_or(0);
         let work =
             Work { places: vec![0; order], targets: vec![0; tallest], column: vec![0.0; tallest], ..Work::default() };
@@ -227,6 +228,14 @@ impl Supernodal {
                 Ok(())
             },
         )
+    }
+
+    /// The j-th pivot, and the entries of L below it.
+    pub fn column(&self, j: usize) -> (f64, Vec<(usize, f64)>) {
+        let node = &self.symbolic.supernodes[self.symbolic.supernodes.partition_point(|node| node.first <= j) - 1];
+        let rows = node.columns().chain(self.symbolic.rows[node.below()].iter().map(|&row| row as usize));
+        let entries = &self.values[node.panel()][(j - node.first) * node.height..];
+        (self.pivots[j], rows.zip(entries.iter().copied()).skip(j - node.first + 1).collect())
     }
 
     /// b ← K⁻¹b.
