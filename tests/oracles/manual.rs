@@ -69,7 +69,7 @@ fn the_table_of_functions_follows_their_code() {
     for (row, Example { name, entry, function: g, widths }) in rows.iter().zip(functions) {
         assert_eq!(row[..5], [entry.formula, entry.domain, entry.dual_set, entry.conjugate, entry.prox]);
         let is_covered = |width: &&usize| !name.starts_with("NegGeoMean") || width.is_power_of_two();
-for &width in widths.iter().rev().filter(is_covered).take(2) {
+        for &width in widths.iter().rev().filter(is_covered).take(2) {
             let n = match g.abilities(width).spectrum {
                 Some(Spectrum::SingularValues(rows)) => width / rows,
                 Some(_) => width.isqrt(),

@@ -1,4 +1,7 @@
-//! Vector loops and dense matrix-vector products, dispatched at run time to the widest instructions available.
+//! Vector loops and dense matrix-vector products, dispatched at run time to AVX2 or NEON.
+//!
+//! They wait on memory, so pulp's feature for AVX-512 is off: with it, the fourteen families of `docs/performance.md`
+//! took 0.99 of the time in the geometric mean, which is within the noise. faer's matrix products do use AVX-512.
 
 use crate::Threads;
 use rayon::prelude::*;
@@ -10,7 +13,7 @@ const SHORT: usize = 24;
 /// A matrix-vector product waits on memory, so each entry costs as much as this many flops of a matrix product.
 const FLOPS_PER_STREAMED_ENTRY: f64 = 16.0;
 
-/// Runs `body` compiled for the widest instructions available. Mark the closure `#[inline(always)]`.
+/// Runs `body` compiled for those instructions, if the processor has them. Mark the closure `#[inline(always)]`.
 #[inline(always)]
 pub fn vectorised<R>(body: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(body)
@@ -122,8 +125,24 @@ pub fn add_transposed_magnitude_product(x: &mut [f64], a: &[f64], y: &[f64], thr
     by_columns(x, a, y, threads, f64::abs);
 }
 
+/// Adds Aᵀy to the first entry of each pair and |A|ᵀ|y| to the second, in one pass over a column-major A.
+#[inline(never)]
+pub fn add_transposed_product_and_terms(pairs: &mut [[f64; 2]], a: &[f64], y: &[f64], threads: Threads) {
+    share(pairs, a.len(), threads, |first, pairs| {
+        vectorised(
+            #[inline(always)]
+            || {
+                for (pair, column) in pairs.iter_mut().zip(a[first * y.len()..].chunks_exact(y.len().max(1))) {
+                    pair[0] += sum_pairs(column, y, |a, y| a * y);
+                    pair[1] += sum_pairs(column, y, |a, y| (a * y).abs());
+                }
+            },
+        );
+    });
+}
+
 /// Gives each thread one piece of `out` and the index at which it starts.
-fn share(out: &mut [f64], entries: usize, threads: Threads, job: impl Fn(usize, &mut [f64]) + Sync) {
+fn share<T: Send>(out: &mut [T], entries: usize, threads: Threads, job: impl Fn(usize, &mut [T]) + Sync) {
     match threads.for_work(FLOPS_PER_STREAMED_ENTRY * entries as f64).count() {
         1 => job(0, out),
         count => {

@@ -30,15 +30,15 @@ impl Certificate<'_> {
     /// The multipliers, repaired and polished, if they are a proof.
     pub fn prove_infeasible(&self, dual: &Dual) -> Option<Dual> {
         let lagrangian = Lagrangian::new(self.problem, dual, 0.0)?;
-        let own = lagrangian.term_sizes(self.problem, 0.0);
-        if self.is_proof(&lagrangian, &own) {
+        let own = &lagrangian.sizes;
+        if self.is_proof(&lagrangian, own) {
             return Some(lagrangian.dual);
         }
         let natural = self.natural_sizes(&[]);
         let is_doubtful = |j: usize| lagrangian.residual[j].abs() > NEARLY_EXACT * own[j];
-        let doubts = (0..own.len()).filter(|&j| is_doubtful(j) && !self.is_exact(&lagrangian, &own, j));
+        let doubts = (0..own.len()).filter(|&j| is_doubtful(j) && !self.is_exact(&lagrangian, own, j));
         let doubt: f64 = doubts.map(|j| lagrangian.residual[j].abs() * natural[j]).sum();
-        let margin = self.margin(&lagrangian, &own, NEARLY_EXACT).value;
+        let margin = self.margin(&lagrangian, own, NEARLY_EXACT).value;
         if !(margin > if self.is_small() { 0.0 } else { PROMISING_REACH * doubt }) {
             return None;
         }
@@ -55,7 +55,7 @@ impl Certificate<'_> {
     /// What the bounds absorb of the gradient of a proof's Lagrangian, for each variable.
     pub(crate) fn gradient_of_proof(&self, proof: &Dual) -> Vec<f64> {
         let Some(lagrangian) = Lagrangian::new(self.problem, proof, 0.0) else { return Vec::new() };
-        let entries = lagrangian.residual.iter().zip(lagrangian.term_sizes(self.problem, 0.0));
+        let entries = lagrangian.residual.iter().zip(&lagrangian.sizes);
         entries.take(self.problem.variables()).map(|(&r, own)| if r.abs() > ROUNDING * own { r } else { 0.0 }).collect()
     }
 
@@ -76,14 +76,14 @@ impl Certificate<'_> {
             let dropped: Vec<f64> = y.iter().zip(kept).map(|(y, kept)| (y - kept).abs()).collect();
             operator.add_transposed_magnitude_product(&mut faint, &dropped);
         }
-        let stands = |clear: Lagrangian| self.margin(&clear, &clear.term_sizes(self.problem, 0.0), FAINT).value > 0.0;
+        let stands = |clear: Lagrangian| self.margin(&clear, &clear.sizes, FAINT).value > 0.0;
         !hides(&faint, own) || Lagrangian::new(self.problem, &clear, 0.0).is_some_and(stands)
     }
 
     /// The share of their terms by which the constants of a proof conflict.
     pub fn severity(&self, proof: &Dual) -> f64 {
         Lagrangian::new(self.problem, proof, 0.0).map_or(0.0, |lagrangian| {
-            let margin = self.margin(&lagrangian, &lagrangian.term_sizes(self.problem, 0.0), ROUNDING);
+            let margin = self.margin(&lagrangian, &lagrangian.sizes, ROUNDING);
             margin.value / margin.size
         })
     }

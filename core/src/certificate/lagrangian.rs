@@ -28,6 +28,8 @@ pub(super) struct Lagrangian {
     pub dual: Dual,
     /// r. For an output it is zero, unless the multiplier of that output came out negative.
     pub residual: Vec<f64>,
+    /// The size of the terms of each entry of the residual: |c| + Σ |A|ᵀ|y|.
+    pub sizes: Vec<f64>,
     /// For each term, the λ of each block.
     pub multipliers: Vec<Vec<f64>>,
     /// For each term, λg*(y/λ) on each block. A black box has only their sum, in its first block.
@@ -42,15 +44,16 @@ impl Lagrangian {
         }
         let mut dual = dual.clone();
         let mut residual: Vec<f64> = problem.linear.iter().map(|c| objective * c).collect();
+        let mut sizes = super::magnitudes(&residual);
         for ((y, lower), upper) in dual.rows.iter_mut().zip(&problem.rows.lower).zip(&problem.rows.upper) {
             if !(if *y > 0.0 { upper } else { lower }).is_finite() {
                 *y = 0.0;
             }
         }
-        problem.rows.operator.add_transposed_product(&mut residual, &dual.rows);
+        problem.rows.operator.add_transposed_product_and_terms(&mut residual, &mut sizes, &dual.rows);
         for (matrix, y) in problem.matrices.iter().zip(&mut dual.matrices) {
             make_negative_semidefinite(y, matrix.order)?;
-            matrix.argument.operator.add_transposed_product(&mut residual, y);
+            matrix.argument.operator.add_transposed_product_and_terms(&mut residual, &mut sizes, y);
         }
         let mut multipliers = vec![Vec::new(); problem.terms.len()];
         let mut conjugates = vec![Vec::new(); problem.terms.len()];
@@ -62,18 +65,9 @@ impl Lagrangian {
                 true => (0..term.blocks()).map(|block| if block == 0 { dual.intercepts[k] } else { 0.0 }).collect(),
                 false => repair(term, &multipliers[k], &mut dual.terms[k]),
             };
-            term.argument.operator.add_transposed_product(&mut residual, &dual.terms[k]);
+            term.argument.operator.add_transposed_product_and_terms(&mut residual, &mut sizes, &dual.terms[k]);
         }
-        Some(Self { dual, residual, multipliers, conjugates })
-    }
-
-    /// The size of the terms of each entry of the residual: |c| + Σ |A|ᵀ|y|.
-    pub fn term_sizes(&self, problem: &Composite<'_>, objective: f64) -> Vec<f64> {
-        let mut sizes: Vec<f64> = problem.linear.iter().map(|c| objective * c.abs()).collect();
-        for (operator, y) in problem.operators().zip(self.dual.parts()) {
-            operator.add_transposed_magnitude_product(&mut sizes, &super::magnitudes(y));
-        }
-        sizes
+        Some(Self { dual, residual, sizes, multipliers, conjugates })
     }
 }
 

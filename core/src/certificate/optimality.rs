@@ -11,7 +11,7 @@ use super::{Assessment, Candidate, Certificate, Evidence, ROUNDING, magnitudes, 
 use crate::composite::{Dual, Target};
 use crate::function::opaque::Testimony;
 use crate::operator::Operator;
-use fenchel_linalg::vector::{dot, norm_inf, sum_pairs};
+use fenchel_linalg::vector::{dot, norm_inf};
 use std::cell::OnceCell;
 
 /// A quantity whose own terms vanish is measured against this share of its natural size, and at most against 1.
@@ -213,12 +213,7 @@ impl Trial<'_, '_> {
 
     /// The sum of the magnitudes of the objective's terms at the point.
     fn objective_terms(&self) -> f64 {
-        let problem = self.certificate.problem;
-        let size = |a: &[f64], b: &[f64]| sum_pairs(a, b, |a, b| (a * b).abs());
-        let terms =
-            problem.terms.iter().zip(&self.state.point.values).filter(|(term, _)| term.target == Target::Objective);
-        let terms: f64 = terms.map(|(term, values)| size(&term.weights, values)).sum();
-        problem.constant.abs() + size(&problem.linear, &self.state.point.columns) + terms
+        self.state.point.magnitude(self.certificate.problem)
     }
 
     /// The floor of the gap's scale, from how much the objective changes when each column moves by its natural size.
@@ -260,7 +255,7 @@ impl Trial<'_, '_> {
         if norm_inf(rest) == 0.0 {
             return 0.0;
         }
-        let own = lagrangian.term_sizes(self.certificate.problem, 1.0);
+        let own = &lagrangian.sizes;
         let worst = |floor: &dyn Fn(usize) -> f64| {
             (0..rest.len()).fold(0.0, |worst, j| worse(worst, relative(rest[j].abs(), own[j].max(floor(j)))))
         };
@@ -273,6 +268,6 @@ impl Trial<'_, '_> {
             return f64::INFINITY;
         };
         let floor = |j: usize| (scale / self.natural_distance(j)).max(slopes.remainder(j) / self.certificate.tolerance);
-        worse(slopes.tilt(rest, &own), worst(&floor))
+        worse(slopes.tilt(rest, own), worst(&floor))
     }
 }

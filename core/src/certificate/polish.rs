@@ -98,10 +98,10 @@ impl Certificate<'_> {
 
     /// The value of the dual function, if these multipliers are exact and it is finite.
     pub(super) fn bound_from(&self, lagrangian: &Lagrangian) -> Option<f64> {
-        let own = lagrangian.term_sizes(self.problem, 1.0);
-        let margin = self.margin(lagrangian, &own, ROUNDING);
+        let own = &lagrangian.sizes;
+        let margin = self.margin(lagrangian, own, ROUNDING);
         let bound = self.problem.constant + margin.value - ROUNDING * margin.size;
-        (bound.is_finite() && self.is_all_exact(lagrangian, &own) && !self.problem.has_black_box()).then_some(bound)
+        (bound.is_finite() && self.is_all_exact(lagrangian, own) && !self.problem.has_black_box()).then_some(bound)
     }
 
     pub(super) fn is_all_exact(&self, lagrangian: &Lagrangian, own: &[f64]) -> bool {
@@ -125,13 +125,13 @@ impl Certificate<'_> {
             if semidefinite_blocks(problem).next().is_some() && objective == 0.0 { FACTOR_ROUNDS } else { ROUNDS };
         for round in 0..=rounds {
             let mut lagrangian = Lagrangian::new(problem, &dual, objective)?;
-            let mut own = lagrangian.term_sizes(problem, objective);
+            let mut own = lagrangian.sizes.clone();
             if round > 0 {
                 freeze_repaired(problem, &dual, &lagrangian.dual, &mut frozen);
             }
             if objective == 0.0 && peel_rows(problem, &mut lagrangian, &own) {
                 lagrangian = Lagrangian::new(problem, &lagrangian.dual, objective)?;
-                own = lagrangian.term_sizes(problem, objective);
+                own = lagrangian.sizes.clone();
             }
             if accept(&lagrangian, &own)? {
                 return Some(lagrangian);

@@ -138,15 +138,39 @@ impl Operator {
     pub fn add_transposed_product_of(&self, entries: Entries, x: &mut [f64], y: &[f64]) {
         let threads = Threads::current();
         specialised!(entries, |f| self.sparse.add_transposed_product(x, y, threads, f));
-        for block in &self.dense {
+        for block in self.dense.iter().filter(|block| y[block.rows.clone()].iter().any(|&y| y != 0.0)) {
             with_scratch(block.rows.len(), |scaled| {
                 let factors = y[block.rows.clone()].iter().zip(&block.row_scale);
                 scaled.iter_mut().zip(factors).for_each(|(entry, (y, &scale))| *entry = y * entries.of_scale(scale));
                 entries.add_transposed_dense_product(&mut x[block.columns.clone()], &block.entries, scaled, threads);
             });
         }
+        self.add_transposed_implicit_product(entries, x, y);
+    }
+
+    /// x ← x + Aᵀy and `terms` ← `terms` + |A|ᵀ|y|, in one pass over the dense blocks.
+    pub fn add_transposed_product_and_terms(&self, x: &mut [f64], terms: &mut [f64], y: &[f64]) {
+        let (threads, magnitudes): (_, Vec<f64>) = (Threads::current(), y.iter().map(|y| y.abs()).collect());
+        self.sparse.add_transposed_product(x, y, threads, |entry| entry);
+        self.sparse.add_transposed_product(terms, &magnitudes, threads, f64::abs);
+        for block in &self.dense {
+            let scaled: Vec<f64> =
+                y[block.rows.clone()].iter().zip(&block.row_scale).map(|(y, scale)| y * scale).collect();
+            let mut pairs = vec![[0.0; 2]; block.columns.len()];
+            vector::add_transposed_product_and_terms(&mut pairs, &block.entries, &scaled, threads);
+            block
+                .columns
+                .clone()
+                .zip(pairs)
+                .for_each(|(j, pair)| (x[j], terms[j]) = (x[j] + pair[0], terms[j] + pair[1]));
+        }
+        self.add_transposed_implicit_product(Entries::Plain, x, y);
+        self.add_transposed_implicit_product(Entries::Magnitudes, terms, &magnitudes);
+    }
+
+    fn add_transposed_implicit_product(&self, entries: Entries, x: &mut [f64], y: &[f64]) {
         for part in &self.implicit {
-            let mut image = vec![0.0; part.stage.outputs()];
+            let (mut image, threads) = (vec![0.0; part.stage.outputs()], Threads::current());
             specialised!(entries, |f| part.outer.add_transposed_product(&mut image, &y[part.rows()], threads, f));
             part.stage.inner.add_transposed_product_of(entries, x, &part.stage.map.apply_transposed(entries, image));
         }

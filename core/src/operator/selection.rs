@@ -94,6 +94,7 @@ impl Operator {
 pub(crate) struct Renumbering<'p> {
     places: &'p [Option<u32>],
     columns: usize,
+    keeps_order: Option<bool>,
     /// Each old stage, which is kept so that its address stays its own, and the new one.
     stages: HashMap<*const Stage, [Arc<Stage>; 2]>,
 }
@@ -101,7 +102,7 @@ pub(crate) struct Renumbering<'p> {
 impl<'p> Renumbering<'p> {
     /// Moves each column to its place, among this many.
     pub fn new(places: &'p [Option<u32>], columns: usize) -> Self {
-        Self { places, columns, stages: HashMap::new() }
+        Self { places, columns, keeps_order: None, stages: HashMap::new() }
     }
 
     pub fn places(&self) -> &'p [Option<u32>] {
@@ -112,9 +113,18 @@ impl<'p> Renumbering<'p> {
         let (mut sparse, mut row) = (Csr::zero(0, self.columns), Vec::new());
         sparse.indices.reserve(operator.sparse.values.len());
         sparse.values.reserve(operator.sparse.values.len());
+        let keeps_order =
+            *self.keeps_order.get_or_insert_with(|| self.places.iter().flatten().is_sorted_by(|a, b| a < b));
+        sparse.starts.reserve(operator.rows());
         for i in 0..operator.rows() {
-            row.extend(operator.sparse.row(i).filter_map(|(j, value)| Some((self.places[j]?, value))));
-            sparse.push_row(&mut row);
+            let entries = operator.sparse.row(i).filter_map(|(j, value)| Some((self.places[j]?, value)));
+            if keeps_order {
+                entries.for_each(|(j, value)| sparse.push(j as usize, value));
+                sparse.end_row();
+            } else {
+                row.extend(entries);
+                sparse.push_row(&mut row);
+            }
         }
         let dense = operator.dense.iter().flat_map(|block| self.blocks(block)).collect();
         let part =

@@ -54,7 +54,7 @@ impl Sheet<'_, '_> {
     fn followed_gain(&self, u: &[f64], short: f64) -> f64 {
         let (problem, dual, x) = (self.problem, &self.lagrangian.dual, &self.state.point.columns[..u.len()]);
         let mut step = GROWTH * short;
-        let mut prices = capacities(problem, &self.own, |_| true);
+        let mut prices = capacities(problem, self.own, |_| true);
         for (prices, y) in prices.iter_mut().zip(dual.parts()) {
             let price =
                 |capacity: f64, y: f64| PENALTY * if capacity.is_finite() { capacity.max(y.abs()) } else { y.abs() };

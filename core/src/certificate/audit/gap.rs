@@ -134,7 +134,7 @@ impl Sheet<'_, '_> {
         audit: &mut Audit,
     ) -> bool {
         let (problem, tolerance) = (self.problem, yardstick.tolerance);
-        let Some(mut u) = weak::direction(problem, self.lagrangian, (&self.own, rest), (tolerance, seconds)) else {
+        let Some(mut u) = weak::direction(problem, self.lagrangian, (self.own, rest), (tolerance, seconds)) else {
             return false;
         };
         let (mut slopes, parts) =

@@ -68,7 +68,7 @@ struct Sheet<'s, 'a> {
     state: &'s State,
     lagrangian: &'s Lagrangian,
     /// The size of the terms of each entry of the residual.
-    own: Vec<f64>,
+    own: &'s [f64],
     parts: Parts,
     /// For each operator, the slack of each row.
     slacks: Vec<Vec<f64>>,
@@ -125,7 +125,7 @@ impl Certificate<'_> {
 
     /// The variable whose terms are largest, if rounding the point would move its value by more than the tolerance.
     pub fn unrepresentable(&self, point: &Candidate) -> Option<usize> {
-        let own = Lagrangian::new(self.problem, &point.dual, 1.0)?.term_sizes(self.problem, 1.0);
+        let own = Lagrangian::new(self.problem, &point.dual, 1.0)?.sizes;
         let terms = |j: usize| own[j] * point.x[j].abs();
         let largest = (0..point.x.len()).max_by(|&a, &b| terms(a).total_cmp(&terms(b)))?;
         (f64::EPSILON * terms(largest) > self.tolerance.max(FINEST) * point.assessment.scale).then_some(largest)
@@ -140,7 +140,7 @@ impl<'s, 'a> Sheet<'s, 'a> {
         slacks
             .push((0..problem.rows.count()).map(|i| state.rows[i].above(state.nearer_end(problem, i)).abs()).collect());
         slacks.extend(state.matrices.iter().map(|entries| magnitudes(entries)));
-        let (own, parts) = (lagrangian.term_sizes(problem, 1.0), Parts::new(problem, true));
+        let (own, parts) = (&lagrangian.sizes[..], Parts::new(problem, true));
         Self { certificate, problem, state, lagrangian, own, parts, slacks, is_level, lengths: OnceCell::new() }
     }
 

@@ -185,9 +185,9 @@ impl Certificate<'_> {
     pub fn weak_direction(&self, dual: &Dual, seconds: f64) -> Option<(Vec<f64>, Vec<f64>)> {
         let problem = self.problem;
         let lagrangian = Lagrangian::new(problem, dual, 1.0)?;
-        let own = lagrangian.term_sizes(problem, 1.0);
-        let mut u = direction(problem, &lagrangian, (&own, &lagrangian.residual), (self.tolerance, seconds))?;
-        let shares: Vec<f64> = u.iter().zip(&own).map(|(u, own)| u.abs() * own).collect();
+        let own = &lagrangian.sizes;
+        let mut u = direction(problem, &lagrangian, (own, &lagrangian.residual), (self.tolerance, seconds))?;
+        let shares: Vec<f64> = u.iter().zip(own).map(|(u, own)| u.abs() * own).collect();
         let image = Image::new(problem, &lagrangian.dual, &u);
         let negligible = CANCELLED * image.left / u.len() as f64;
         u.iter_mut().zip(&shares).filter(|(_, share)| **share <= negligible).for_each(|(u, _)| *u = 0.0);

@@ -121,7 +121,8 @@ pub(super) fn eliminate<'a>(
     recovery: impl Recovery + 'a,
 ) -> Change<'a> {
     let Replacement { columns, rows: gone, keeps_bounds, terms: new_terms, value } = replacement;
-    let kept: Vec<usize> = (0..problem.rows.count()).filter(|i| gone.binary_search(i).is_err()).collect();
+    let mut gone = gone.iter().peekable();
+    let kept: Vec<usize> = (0..problem.rows.count()).filter(|i| gone.next_if_eq(&i).is_none()).collect();
     let mut widened = Composite { rows: problem.rows.select(&kept), ..problem.clone() };
     let is_bounded = |j: &usize| keeps_bounds && (problem.lower[*j].is_finite() || problem.upper[*j].is_finite());
     let bounded: Vec<usize> = columns.clone().filter(is_bounded).collect();

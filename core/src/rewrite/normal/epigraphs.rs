@@ -10,7 +10,8 @@ use super::survey::{Fingerprint, Survey, side};
 use crate::atoms;
 use crate::atoms::Kind;
 use crate::composite::{Composite, Target, Term, Variable};
-use crate::operator::{Affine, Csr, Operator};
+use crate::operator::{Affine, Csr, Operator, places};
+use smallvec::{SmallVec, smallvec};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -28,13 +29,13 @@ enum Largest {
 }
 
 impl Largest {
-    fn new(pieces: Vec<Piece>, floor: f64) -> Self {
+    fn new(pieces: SmallVec<[Piece; 2]>, floor: f64) -> Self {
         match pieces[..] {
             [piece] if floor.is_finite() => Self::Hinge(piece, floor),
             [piece] => Self::Only(piece),
             _ => Pairs::new(&pieces)
                 .filter(|found| floor <= found.level)
-                .map_or(Self::Several(pieces, floor), Self::Magnitude),
+                .map_or_else(|| Self::Several(pieces.into_vec(), floor), Self::Magnitude),
         }
     }
 
@@ -47,11 +48,11 @@ impl Largest {
     }
 
     /// It as a constant plus a function, if there is one, of some rows.
-    fn parts(&self) -> (f64, Option<Kind>, Vec<Entry>) {
+    fn parts(&self) -> (f64, Option<Kind>, SmallVec<[Entry; 1]>) {
         let less = |piece: &Piece, level: f64| (Some(*piece), piece.constant - level);
         match self {
-            Self::Only(piece) => (piece.constant, None, vec![less(piece, piece.constant)]),
-            Self::Hinge(piece, floor) => (*floor, Some(Kind::Pos), vec![less(piece, *floor)]),
+            Self::Only(piece) => (piece.constant, None, smallvec![less(piece, piece.constant)]),
+            Self::Hinge(piece, floor) => (*floor, Some(Kind::Pos), smallvec![less(piece, *floor)]),
             Self::Magnitude(found) => {
                 (found.level, Some(found.kind()), found.pairs.iter().map(|pair| less(&pair[0], found.level)).collect())
             }
@@ -92,7 +93,7 @@ fn largest(problem: &Composite<'_>, survey: &Survey, variable: &Variable, sign: 
     for j in columns.clone() {
         let [floor, ceiling] =
             if sign > 0.0 { [problem.lower[j], problem.upper[j]] } else { [-problem.upper[j], -problem.lower[j]] };
-        let (mut own, mut pushing) = (Vec::new(), 0);
+        let (mut own, mut pushing) = (SmallVec::<[_; 2]>::new(), 0);
         for (i, a) in survey.column(problem, j) {
             let (side, end) = side(rows, i)?;
             if side * a * sign > 0.0 {
@@ -115,11 +116,12 @@ fn largest(problem: &Composite<'_>, survey: &Survey, variable: &Variable, sign: 
         supports.push((own, floor));
     }
     is_pushed.then(|| {
-        let mut under: Vec<usize> = supports.iter().flat_map(|(own, _)| own).map(|support| support.0).collect();
-        under.sort_unstable();
+        let mut is_under = vec![false; rows.count()];
+        supports.iter().flat_map(|(own, _)| own).for_each(|support| is_under[support.0] = true);
+        let (places, under) = places(rows.count(), |i| is_under[i]);
         let prints = Fingerprint::of_rows(&rows.operator.select_rows(&under), |j| !columns.contains(&j));
         let piece = |(row, factor, end): (usize, f64, f64)| {
-            let fingerprint = prints[under.partition_point(|&i| i < row)].times(factor);
+            let fingerprint = prints[places[row].unwrap_or(0) as usize].times(factor);
             Piece { row, factor, constant: -factor * end, fingerprint }
         };
         supports.into_iter().map(|(own, floor)| Largest::new(own.into_iter().map(piece).collect(), floor)).collect()

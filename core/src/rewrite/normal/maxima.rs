@@ -8,6 +8,7 @@ use crate::composite::{Composite, Dual, Term};
 use crate::function::abilities::DualSet;
 use crate::operator::Csr;
 use fenchel_linalg::vector::norm1;
+use smallvec::SmallVec;
 use std::sync::Arc;
 
 /// Constants that differ by this share of themselves are equal but for rounding.
@@ -27,7 +28,7 @@ pub(super) struct Piece {
 pub(super) struct Pairs {
     pub level: f64,
     /// In the order of the first of each, which has the earlier row.
-    pub pairs: Vec<[Piece; 2]>,
+    pub pairs: SmallVec<[[Piece; 2]; 1]>,
 }
 
 impl Pairs {
@@ -36,12 +37,12 @@ impl Pairs {
         if pieces.len() % 2 == 1 {
             return None;
         }
-        let mut sorted = pieces.to_vec();
+        let mut sorted = SmallVec::<[Piece; 2]>::from_slice(pieces);
         sorted.sort_by(|a, b| {
             a.fingerprint.value.total_cmp(&b.fingerprint.value).then(a.constant.total_cmp(&b.constant))
         });
         let ends = sorted.iter().zip(sorted.iter().rev()).take(pieces.len() / 2);
-        let mut pairs: Vec<[Piece; 2]> = ends.map(|(&a, &b)| if a.row < b.row { [a, b] } else { [b, a] }).collect();
+        let mut pairs: SmallVec<_> = ends.map(|(&a, &b)| if a.row < b.row { [a, b] } else { [b, a] }).collect();
         let size = |[a, b]: &[Piece; 2]| a.constant.abs() + b.constant.abs();
         let level = |[a, b]: &[Piece; 2]| a.constant.midpoint(b.constant);
         let surest = *pairs.iter().min_by(|a, b| size(a).total_cmp(&size(b)))?;

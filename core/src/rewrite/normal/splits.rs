@@ -7,7 +7,7 @@ use super::survey::{Fingerprint, Survey, side};
 use super::{Change, Claim, Rewrite};
 use crate::composite::Start;
 use crate::composite::{Composite, Dual, Rows};
-use crate::operator::{Csr, Entries, Operator, Renumbering};
+use crate::operator::{Csr, Operator, Renumbering};
 use fenchel_linalg::vector::scattered;
 use std::ops::Range;
 use std::sync::Arc;
@@ -75,8 +75,7 @@ fn fingerprints(problem: &Composite<'_>, left_out: impl Fn(usize) -> bool) -> Ve
     for (k, operator) in problem.operators().enumerate() {
         let entry = |i: usize| if k == problem.terms.len() && left_out(i) { 0.0 } else { 2.0 + scattered(first + i) };
         let probe: Vec<f64> = (0..operator.rows()).map(entry).collect();
-        operator.add_transposed_product(&mut values, &probe);
-        operator.add_transposed_product_of(Entries::Magnitudes, &mut terms, &probe);
+        operator.add_transposed_product_and_terms(&mut values, &mut terms, &probe);
         first += operator.rows();
     }
     values.into_iter().zip(terms).map(|(value, terms)| Fingerprint::new(value, terms)).collect()
@@ -91,9 +90,10 @@ fn coefficients_of_sum(
     may_read_sum: impl Fn(usize) -> bool,
 ) -> Option<Vec<(usize, usize, usize, f64)>> {
     let (mut sums, mut is_pushed, sparse) = (Vec::new(), false, &problem.rows.operator.sparse);
+    let mut rows = Vec::new();
     for (p, q) in split.pairs() {
-        let mut rows: Vec<usize> =
-            survey.column(problem, p).chain(survey.column(problem, q)).map(|entry| entry.0).collect();
+        rows.clear();
+        rows.extend(survey.column(problem, p).chain(survey.column(problem, q)).map(|entry| entry.0));
         rows.sort_unstable();
         rows.dedup();
         let own =

@@ -1,28 +1,49 @@
 //! Merges rows that are multiples of each other, wherever their entries are stored.
 //!
 //! The ratio of a row's products with two fixed vectors ignores its scale, so sorting by that fingerprint brings
-//! multiples together. It costs two products with the operator, and only rows whose fingerprints agree are read.
+//! multiples together. It costs at most two products with the operator, and only rows whose fingerprints agree are read.
 
 use super::{Presolver, Step, is_plain};
 use crate::composite::Dual;
 use crate::operator::{Csr, Implicit, Operator};
 use fenchel_linalg::limits;
 use fenchel_linalg::vector::scattered;
+use std::borrow::Cow;
 use std::cell::OnceCell;
 
 /// Coefficients that differ by this share are the same but for rounding.
 const ROUNDING: f64 = 1e-14;
 /// The fingerprints of multiples agree to this share, even after their sums have lost some digits by cancellation.
 const SAME_FINGERPRINT: f64 = 1e-9;
+/// This many columns of a dense block are read first, which is all that it takes to tell most rows apart.
+const SAMPLED: usize = 16;
 
-fn fingerprints(operator: &Operator) -> Vec<f64> {
+/// The fingerprints in the columns that are not `left_out`.
+fn fingerprints(operator: &Operator, left_out: &[bool]) -> Vec<f64> {
     let [above, below] = [0, 1].map(|which| {
-        let tags: Vec<f64> = (0..operator.columns()).map(|j| 2.0 + scattered(2 * j + which)).collect();
+        let tags: Vec<f64> = left_out
+            .iter()
+            .enumerate()
+            .map(|(j, &out)| if out { 0.0 } else { 2.0 + scattered(2 * j + which) })
+            .collect();
         let mut sums = vec![0.0; operator.rows()];
         operator.add_product(&mut sums, &tags);
         sums
     });
     above.into_iter().zip(below).map(|(above, below)| above / below).collect()
+}
+
+/// Whether a few columns of each dense block show that none of its rows is a multiple of one of these `rows`.
+fn dense_rows_are_alone(operator: &Operator, rows: &[usize]) -> bool {
+    let mut left_out = vec![true; operator.columns()];
+    for columns in operator.dense.iter().map(|block| block.columns.clone()) {
+        columns.clone().step_by(columns.len().div_ceil(SAMPLED).max(1)).for_each(|j| left_out[j] = false);
+    }
+    let (marks, is_sparse) = (fingerprints(operator, &left_out), operator.sparse_rows());
+    let mut rows: Vec<usize> = rows.iter().copied().filter(|&i| !is_sparse[i] || !marks[i].is_nan()).collect();
+    rows.sort_by(|&a, &b| marks[a].total_cmp(&marks[b]));
+    let are_apart = |a: usize, b: usize| marks[b] - marks[a] > SAME_FINGERPRINT * marks[a].abs();
+    rows.windows(2).all(|pair| are_apart(pair[0], pair[1]) || pair.iter().all(|&i| is_sparse[i]))
 }
 
 /// Reads whole rows of an operator.
@@ -72,7 +93,13 @@ impl Presolver<'_> {
             return Ok(false);
         }
         let reader = Reader { operator: &original.rows.operator, blocks: OnceCell::new() };
-        let marks = fingerprints(reader.operator);
+        let mut operator = Cow::Borrowed(reader.operator);
+        if !operator.dense.is_empty() && dense_rows_are_alone(&operator, &rows) {
+            let is_sparse = operator.sparse_rows();
+            rows.retain(|&i| is_sparse[i]);
+            operator = Cow::Owned(operator.sparse.clone().into());
+        }
+        let marks = fingerprints(&operator, &vec![false; original.columns()]);
         rows.sort_by(|&a, &b| marks[a].total_cmp(&marks[b]));
         let is_near = |&a: &usize, &b: &usize| (marks[a] - marks[b]).abs() <= SAME_FINGERPRINT * marks[a].abs();
         for run in rows.chunk_by(is_near).filter(|run| run.len() > 1) {
