@@ -15,8 +15,6 @@ use std::time::Instant;
 
 /// A solution of the normal form that misses the tolerance as written by less than this factor is left to refinement.
 const NEAR_MISS: f64 = 1e3;
-/// It is found to this share of the tolerance, since both parts of a split variable take its residual.
-const TIGHTER: f64 = 0.4;
 
 /// What the methods found, as confirmed on the model as written.
 #[derive(Default)]
@@ -126,7 +124,7 @@ impl Search {
             match self.attempt(
                 &rewritten.problem,
                 Setting { lens: Some(&lens), ..setting },
-                (&tried, if is_normalised { TIGHTER } else { 1.0 }),
+                (&tried, rewritten.share_of_tolerance()),
                 workspace,
                 own_start,
             ) {

@@ -6,6 +6,7 @@ use super::Certificate;
 use crate::composite::Composite;
 use crate::operator::scaling::{self, Magnitudes, Outline, Tally, exponent};
 use crate::operator::{Csr, DenseBlock, Entries, Operator};
+use fenchel_linalg::vector::sum_pairs;
 
 /// Sweeps over the rows and columns. The result is used only for its order of magnitude.
 const SWEEPS: usize = 12;
@@ -58,13 +59,10 @@ fn dense_outline(block: &DenseBlock) -> Outline {
         fenchel_linalg::vector::vectorised(
             #[inline(always)]
             || {
-                let sum = |f: fn(f64) -> f64| {
-                    fenchel_linalg::vector::sum_pairs(column, column, |a, _| if a == 0.0 { 0.0 } else { f(a) })
-                };
-                let mean = sum(exponent) / sum(|_| 1.0).max(1.0);
-                sums.iter_mut()
-                    .zip(column)
-                    .for_each(|(row, &a)| *row += if a == 0.0 { 0.0 } else { exponent(a) - mean });
+                let nonzero = |a: f64, value: f64| if a == 0.0 { 0.0 } else { value };
+                let mean = sum_pairs(column, column, |a, _| nonzero(a, exponent(a)))
+                    / sum_pairs(column, column, |a, _| nonzero(a, 1.0)).max(1.0);
+                sums.iter_mut().zip(column).for_each(|(row, &a)| *row += nonzero(a, exponent(a) - mean));
                 mean
             },
         )

@@ -177,6 +177,16 @@ fn merged(parts: Vec<Implicit>) -> Vec<Implicit> {
     groups.into_iter().filter_map(sum).collect()
 }
 
+/// The first column and the factor of each multiple of the identity, if these entries (column, row, value), in the order
+/// of their columns, are such blocks side by side. A product with them shares its other factor.
+fn copies(entries: &[Triplet], order: usize) -> Option<Vec<(usize, f64)>> {
+    let copy = |run: &[Triplet]| {
+        let (first, _, scale) = run[0];
+        run.iter().copied().eq((0..order).map(|k| (first + k, k, scale))).then_some((first, scale))
+    };
+    entries.chunks(order).map(copy).collect()
+}
+
 /// A dense matrix times one run of the rows of an operator.
 struct DenseProduct<'d> {
     entries: &'d Arc<Vec<f64>>,
@@ -195,11 +205,15 @@ impl DenseProduct<'_> {
         let rows = self.source.clone().enumerate();
         let mut entries: Vec<_> = rows.flat_map(|(k, i)| factor.row(i).map(move |(j, value)| (j, k, value))).collect();
         entries.sort_by_key(|entry| entry.0);
-        let (columns, scale) = (entries[0].0..entries[0].0 + self.source.len(), entries[0].2);
-        let is_plain = entries.iter().copied().eq(columns.clone().enumerate().map(|(k, j)| (j, k, scale)));
-        if is_plain && columns.end <= declared {
-            let (rows, entries) = (self.rows[0]..self.rows[0] + height, self.entries.clone());
-            return pieces.dense.push(DenseBlock { rows, columns, entries, row_scale: vec![scale; height] });
+        if let Some(copies) = copies(&entries, self.source.len()).filter(|_| entries[count - 1].0 < declared) {
+            let rows = self.rows[0]..self.rows[0] + height;
+            let block = |(first, scale): (usize, f64)| DenseBlock {
+                rows: rows.clone(),
+                columns: first..first + self.source.len(),
+                entries: self.entries.clone(),
+                row_scale: vec![scale; height],
+            };
+            return pieces.dense.extend(copies.into_iter().map(block));
         }
         for run in entries.chunk_by(|a, b| b.0 <= a.0 + 1 && (a.0 < declared) == (b.0 < declared)) {
             let columns = run[0].0..run[run.len() - 1].0 + 1;

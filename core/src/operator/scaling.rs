@@ -9,7 +9,9 @@ use super::Csr;
 /// About log₂|value|: exact at powers of two, and linear between them.
 #[inline]
 pub fn exponent(value: f64) -> f64 {
-    ((value.abs().to_bits() >> 32) as i32 - (1023 << 20)) as f64 / f64::from(1 << 20)
+    // The upper half of the bits is read as the fraction of 2³², which vectorises where a conversion would not.
+    const BASE: f64 = (1u64 << 32) as f64;
+    f64::from_bits(BASE.to_bits() | value.abs().to_bits() >> 32) - (BASE + 1023.0)
 }
 
 /// The mean of some exponents or, for Ruiz's iteration, the largest.

@@ -61,6 +61,11 @@ trait Rewrite: Send + Sync {
         dual
     }
 
+    /// The factor by which a relative error may grow on the way back.
+    fn magnification(&self) -> f64 {
+        1.0
+    }
+
     /// A start for the model as one for the rewritten model. There is none for a rewrite that has its own centre.
     fn start(&self, _start: Start) -> Option<Start> {
         None
@@ -87,6 +92,11 @@ impl<'a> Rewritten<'a> {
     /// The model as it is, to be rewritten around this point.
     pub fn around(problem: &Composite<'a>, point: &Candidate) -> Self {
         Self { centre: (point.x.clone(), point.dual.clone()), ..Self::new(problem) }
+    }
+
+    /// The share of a tolerance to which it must be solved, for the model to be solved to all of it.
+    pub fn share_of_tolerance(&self) -> f64 {
+        self.steps.iter().map(|step| step.magnification()).fold(1.0, f64::max).recip()
     }
 
     /// Whether it differs from the model.

@@ -42,6 +42,11 @@ impl Rewrite for Split {
         dual
     }
 
+    /// Both parts take the residual of x.
+    fn magnification(&self) -> f64 {
+        2.5
+    }
+
     fn start(&self, start: Start) -> Option<Start> {
         Some(Start { x: self.joined(start.x), dual: None })
     }
