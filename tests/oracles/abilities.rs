@@ -250,3 +250,41 @@ fn a_smooth_conjugate_takes_newtons_method_to_the_dual() -> Result<(), Error> {
     assert_close(own.solve()?.value(), built_in.solve()?.value(), 1e-6);
     Ok(())
 }
+
+#[test]
+fn an_ability_that_cannot_hold_at_a_width_is_not_used() -> Result<(), Error> {
+    struct Magnitudes(DualSet);
+    impl Vector for Magnitudes {
+        fn value(&self, z: &[f64]) -> f64 {
+            z.iter().map(|z| z.abs()).sum()
+        }
+        fn subgradient(&self, z: &[f64], out: &mut [f64]) {
+            out.iter_mut().zip(z).for_each(|(out, z)| *out = z.signum());
+        }
+        fn prox(&self, z: &mut [f64], step: f64) {
+            z.iter_mut().for_each(|z| *z -= z.clamp(-step, step));
+        }
+        fn conjugate(&self, u: &mut [f64]) -> f64 {
+            u.iter_mut().for_each(|u| *u = u.clamp(-1.0, 1.0));
+            0.0
+        }
+        fn properties(&self, _: usize) -> Properties {
+            Properties { finite: true, homogeneous: true, cheap_prox: true, ..Properties::default() }
+        }
+        fn declare(&self, _: usize, abilities: &mut Abilities) {
+            abilities.dual_set = Some(self.0);
+        }
+    }
+    let mut random = Random::new(0);
+    let (a, b) = (random.matrix(20, 12), random.vector(20));
+    let optimum = model! { var x[12]; minimize sum_squares(a * x - b) + norm1(x); }?.solve()?.value();
+    for set in [DualSet::Interval(-1.0, 1.0), DualSet::Spectraplex] {
+        let atom = Magnitudes(set);
+        let problem = model! { var x[12]; minimize sum_squares(a * x - b) + custom(atom, x); }?;
+        for method in [Method::ProximalGradient, Method::Bundle] {
+            assert!((problem.solve_with(Options::new().method(method))?.value() / optimum - 1.0).abs() < 1e-5);
+        }
+        assert!(check(Magnitudes(set), 12, 0).is_err());
+    }
+    Ok(())
+}

@@ -196,3 +196,26 @@ fn a_tolerance_beyond_rounding_is_a_stall() {
     assert!(matches!(error, Error::NotConverged { gap, .. } if gap < 1e-8), "{error}");
     assert!(error.to_string().contains("a `tolerance` of 1e-"), "{error}");
 }
+
+#[test]
+fn rounding_far_along_the_null_space_of_a_form_is_no_feasibility() -> Result<(), Error> {
+    for seed in 0..12 {
+        let (mut random, (rank, n)) = (crate::support::Random::new(seed), [(3, 6), (10, 30)][seed as usize % 2]);
+        let root = random.matrix(rank, n).map(|entry| (3.0 * entry).round());
+        let (p, y) = (root.transpose() * &root, random.vector(n).map(|entry| (3.0 * entry).round()));
+        // Where xᵀPx ≤ 1, ⟨Py, x⟩ is at most √(yᵀPy).
+        let (c, most) = (&p * &y, (&root * &y).norm());
+        for cost in [0.0, 1.0] {
+            let problem = model! {
+                var x[n];
+                minimize cost * sum(x);
+                subject to { quad_form(x, p) <= 1; dot(c, x) >= 1.1 * most; }
+            }?;
+            let found = problem.solve().map(|solution| solution.value());
+            assert!(matches!(found, Err(Error::Infeasible { .. } | Error::NotConverged { .. })), "{seed}: {found:?}");
+        }
+        let found = model! { var x[n]; maximize dot(c, x); subject to { quad_form(x, p) <= 1; } }?.solve()?;
+        assert!((found.value() / most - 1.0).abs() < 1e-5);
+    }
+    Ok(())
+}

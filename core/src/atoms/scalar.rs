@@ -167,7 +167,7 @@ fn abilities(atom: &impl Scalar, kind: &Kind) -> Abilities {
     if let Some(epigraph) = (*kind == Kind::Custom).then(|| atom.epigraph()).flatten() {
         abilities.read(&epigraph, 1);
     }
-    abilities.completed(&properties)
+    abilities.completed(&properties, 1)
 }
 
 /// A scalar atom on blocks of width 1.

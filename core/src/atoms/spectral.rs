@@ -51,14 +51,6 @@ pub(super) fn compose(out: &mut [f64], u: &mut [f64], values: &[f64], v: &mut [f
 }
 
 impl Spectrum {
-    /// The rows and columns of a matrix with this many entries.
-    pub(super) fn shape(self, width: usize) -> (usize, usize) {
-        match self {
-            Self::Eigenvalues => (width.isqrt(), width.isqrt()),
-            Self::SingularValues(rows) => (rows, width / rows.max(1)),
-        }
-    }
-
     /// The length of the spectrum of a matrix with this many entries.
     pub(super) fn length(self, width: usize) -> usize {
         let (m, n) = self.shape(width);

@@ -159,7 +159,7 @@ impl<V: Vector, P: Deref<Target = V> + Send + Sync> Function for Blockwise<P> {
             {
                 abilities.read(&epigraph, width);
             }
-            abilities.completed(&properties)
+            abilities.completed(&properties, width)
         };
         let (known, abilities) = self.abilities.get_or_init(|| (width, find()));
         if *known == width { abilities.clone() } else { find() }

@@ -3,7 +3,7 @@
 use super::black_box;
 use crate::composite::{Composite, Evaluation, Target};
 use crate::function::opaque::Testimony;
-use crate::operator::Compensated;
+use crate::operator::{Compensated, Operator};
 use fenchel_linalg::vector::{dot, norm_inf};
 
 /// Every term, row and matrix at a point.
@@ -26,6 +26,12 @@ impl State {
                 z.copy_from_slice(&term.argument.accurate_value(columns));
             }
             black_box::values(problem, testimony, k, z, values);
+            if let Some(matrix) = is_accurate.then(|| term.abilities().matrix().cloned()).flatten() {
+                values
+                    .iter_mut()
+                    .zip(z.chunks_exact(term.width()))
+                    .for_each(|(value, z)| *value = accurate_form(&matrix, z));
+            }
             if !norm_inf(values).is_finite() && !term.properties().finite {
                 let mut moved = z.to_vec();
                 term.function.clip(z, term.width());
@@ -70,6 +76,19 @@ impl State {
     pub fn complementarity(&self, problem: &Composite<'_>, i: usize, y: f64) -> f64 {
         -y * self.rows[i].above(if y > 0.0 { problem.rows.upper[i] } else { problem.rows.lower[i] })
     }
+}
+
+/// A bound on |z|ᵀ|P||z| for a semidefinite P, from its diagonal.
+pub(super) fn terms_of_form(matrix: &Operator, z: &[f64]) -> f64 {
+    matrix.diagonal().iter().zip(z).map(|(p, z)| p.abs().sqrt() * z.abs()).sum::<f64>().powi(2)
+}
+
+/// zᵀPz at the top of its range. Far along the null space of P its terms cancel, even in twice the working precision. A
+/// negative value shows that the rounding of P is at least as large.
+fn accurate_form(matrix: &Operator, z: &[f64]) -> f64 {
+    let products = matrix.accurate_product(z).into_iter().zip(z);
+    let value = products.fold(Compensated::default(), |sum, (product, &z)| sum.plus_multiple(z, product)).value();
+    value.abs() + z.len() as f64 * f64::EPSILON.powi(2) * terms_of_form(matrix, z)
 }
 
 /// Errors of either sign. They count as their sum, but as no less than if their signs were random.

@@ -32,6 +32,8 @@ pub struct Abilities {
     pub symmetric_cones: bool,
     /// What its oracles cost. Only the choice of a method reads this.
     pub cost: Cost,
+    /// Whether the declared ones were dropped, because they cannot hold at this width.
+    pub(crate) are_dropped: bool,
 }
 
 /// A set whose support function is g.
@@ -60,6 +62,16 @@ pub enum Spectrum {
     Eigenvalues,
     /// The singular values of a matrix with this many rows.
     SingularValues(usize),
+}
+
+impl Spectrum {
+    /// The rows and columns of a matrix with this many entries.
+    pub(crate) fn shape(self, width: usize) -> (usize, usize) {
+        match self {
+            Self::Eigenvalues => (width.isqrt(), width.isqrt()),
+            Self::SingularValues(rows) => (rows, width / rows.max(1)),
+        }
+    }
 }
 
 /// A quadratic form.
@@ -195,8 +207,17 @@ impl Abilities {
         }
     }
 
-    /// These abilities, with those that follow from them.
-    pub(crate) fn completed(mut self, properties: &Properties) -> Self {
+    /// Whether a function on blocks of this width could have them.
+    fn suit(&self, width: usize) -> bool {
+        let is_scalar = self.hinge().is_some() || self.is_square();
+        self.hinge().is_none_or(|(left, right)| left < right)
+            && (!is_scalar || width == 1)
+            && self.matrix().is_none_or(|matrix| matrix.rows() == width)
+            && self.spectrum.map(|spectrum| spectrum.shape(width)).is_none_or(|(m, n)| m * n == width)
+    }
+
+    /// These abilities with those that follow from them, or none if they do not suit the width.
+    pub(crate) fn completed(mut self, properties: &Properties, width: usize) -> Self {
         use {DualSet::*, Symmetry::*};
         self.quadratic = self.quadratic.filter(|_| properties.smooth);
         let (symmetry, coercive, prox) = match self.dual_set {
@@ -222,7 +243,7 @@ impl Abilities {
         if self.is_square() || matches!(self.dual_set, Some(Ball | Simplex | Spectraplex)) {
             self.cost.conic_lines.get_or_insert(1);
         }
-        self
+        if self.suit(width) { self } else { Self { are_dropped: true, ..Self::default() } }
     }
 }
 

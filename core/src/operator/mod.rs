@@ -135,6 +135,18 @@ impl Operator {
         }
     }
 
+    /// The diagonal of a square operator without implicit parts.
+    pub fn diagonal(&self) -> Vec<f64> {
+        let mut diagonal: Vec<f64> = (0..self.rows()).map(|i| self.sparse.get(i, i)).collect();
+        for block in &self.dense {
+            for i in block.rows.clone().filter(|i| block.columns.contains(i)) {
+                let own = i - block.rows.start;
+                diagonal[i] += block.row_scale[own] * block.column(i - block.columns.start)[own];
+            }
+        }
+        diagonal
+    }
+
     /// The same map as one sparse matrix.
     pub fn to_csr(&self) -> Csr {
         if !self.implicit.is_empty() {

@@ -23,10 +23,7 @@ pub fn diagonal(hessian: &Hessian, weights: &[f64], width: usize) -> Vec<f64> {
             rows.map(entry).collect()
         }
         Hessian::Quadratic(matrix) => {
-            let mut own: Vec<f64> = (0..width).map(|i| matrix.sparse.get(i, i)).collect();
-            for block in &matrix.dense {
-                own.iter_mut().enumerate().for_each(|(i, entry)| *entry += block.column(i)[i]);
-            }
+            let own = matrix.diagonal();
             rows.map(|i| 2.0 * weights[i / width] * own[i % width]).collect()
         }
     }

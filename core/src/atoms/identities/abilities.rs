@@ -9,11 +9,7 @@ use fenchel_linalg::vector::{dot, norm_inf, norm1, norm2};
 impl Suite<'_> {
     pub(super) fn abilities(&self) -> Result<(), Error> {
         let (abilities, conjugate) = (self.g.0.abilities(self.width), self.g.0.smooth_conjugate());
-        let is_scalar = abilities.hinge().is_some() || abilities.is_square();
-        let fits = abilities.hinge().is_none_or(|(left, right)| left < right)
-            && (!is_scalar || self.width == 1)
-            && abilities.matrix().is_none_or(|matrix| matrix.rows() == self.width)
-            && abilities.spectrum.map(|spectrum| spectrum.shape(self.width)).is_none_or(|(m, n)| m * n == self.width)
+        let fits = !abilities.are_dropped
             && conjugate.as_ref().is_none_or(|conjugate| conjugate.function.properties(1).smooth);
         require("the rule that its abilities suit its width and its oracles", fits, &[])?;
         for sample @ Sample { given, point: z, slope: u, value, .. } in &self.samples {

@@ -13,7 +13,7 @@ mod violation;
 mod weak;
 
 use super::lagrangian::Lagrangian;
-use super::state::State;
+use super::state::{State, terms_of_form};
 use super::{Assessment, Candidate, Certificate, Evidence, magnitudes, worse};
 use crate::composite::{Composite, Parts, Term};
 use accounts::Account;
@@ -213,13 +213,22 @@ impl<'s, 'a> Sheet<'s, 'a> {
         Some(audit)
     }
 
-    /// Whether the rounding of plain products could show in the value of a part.
+    /// Whether the rounding of plain products could show in the value of a part, or of a quadratic form.
     fn needs_accuracy(&self, accounts: &[Account], screen: Assessment) -> bool {
         let mut terms = vec![0.0; accounts.len()];
         let columns = self.own.iter().zip(&self.state.point.columns).zip(&self.parts.of_column);
         columns.for_each(|((own, v), &part)| terms[part as usize] += own * v.abs());
         let allowed = |size: f64| PLAIN_ROUNDING * self.certificate.tolerance * size.min(screen.value.abs());
+        let point = &self.state.point;
+        let form_cancels = |(k, term): (usize, &Term<'_>)| {
+            let mut blocks = point.arguments[k].chunks_exact(term.width()).zip(&point.values[k]);
+            let most = PLAIN_ROUNDING * self.certificate.tolerance / f64::EPSILON;
+            term.abilities()
+                .matrix()
+                .is_some_and(|matrix| blocks.any(|(z, value)| terms_of_form(matrix, z) > most * value))
+        };
         terms.iter().zip(accounts).any(|(terms, part)| part.has_objective && f64::EPSILON * terms > allowed(part.size))
+            || self.problem.terms.iter().enumerate().any(form_cancels)
     }
 }
 

@@ -27,9 +27,7 @@ pub struct Root {
 impl Root {
     pub fn new(matrix: &Operator) -> Self {
         let n = matrix.rows();
-        let mut sizes = vec![0.0; n];
-        matrix.for_each_entry(|i, j, entry| sizes[i] += if i == j { entry } else { 0.0 });
-        sizes.iter_mut().for_each(|size| *size = f64::max(*size, 0.0).sqrt());
+        let sizes: Vec<f64> = matrix.diagonal().iter().map(|entry| entry.max(0.0).sqrt()).collect();
         let scaled = |i: usize, j: usize, entry: f64| {
             if sizes[i] > 0.0 && sizes[j] > 0.0 { entry / sizes[i] / sizes[j] } else { 0.0 }
         };
