@@ -51,10 +51,17 @@ fn faers(order: usize, edges: &[(u32, u32)]) -> f64 {
     let (mut values, mut b) = (vec![0.0; symbolic.len_val()], vec![0.0; order]);
     let run = best_of(RUNS, || {
         let (stack, guard, tuning) = (MemStack::new(&mut scratch), Default::default(), Default::default());
-        symbolic.factorize_numeric_ldlt(&mut values, matrix.as_ref(), Side::Upper, guard, Par::Seq, stack, tuning).unwrap();
+        symbolic
+            .factorize_numeric_ldlt(&mut values, matrix.as_ref(), Side::Upper, guard, Par::Seq, stack, tuning)
+            .unwrap();
         b.fill(1.0);
         for _ in 0..SOLVES {
-            LdltRef::new(&symbolic, &values).solve_in_place_with_conj(Conj::No, view_mut(&mut b, order, 1), Par::Seq, stack);
+            LdltRef::new(&symbolic, &values).solve_in_place_with_conj(
+                Conj::No,
+                view_mut(&mut b, order, 1),
+                Par::Seq,
+                stack,
+            );
         }
     });
     run.seconds
@@ -64,7 +71,8 @@ fn main() {
     println!("| Grid | Simplicial, ms | Supernodal, ms | faer, ms |");
     for sides in [&[20_000][..], &[4, 5000], &[30, 30], &[200, 200], &[24, 24, 24]] {
         let (order, edges) = grid(sides);
-        let times = [ours(order, &edges, Kernel::Simplicial), ours(order, &edges, Kernel::Supernodal), faers(order, &edges)];
+        let times =
+            [ours(order, &edges, Kernel::Simplicial), ours(order, &edges, Kernel::Supernodal), faers(order, &edges)];
         println!("| {sides:?} | {:.2} | {:.2} | {:.2} |", 1e3 * times[0], 1e3 * times[1], 1e3 * times[2]);
     }
 }
