@@ -1,8 +1,8 @@
 //! What a method must provide.
 
-use crate::Options;
 use crate::driver::{Driver, Workspace};
 use crate::plan::{Estimate, Refusal};
+use crate::{Method, Options};
 use fenchel_core::Error;
 use fenchel_core::composite::Composite;
 
@@ -11,6 +11,16 @@ pub trait Engine: Sync {
     /// The least time that it may take, if its estimate is dear to make.
     fn floor(&self, _problem: &Composite<'_>) -> f64 {
         0.0
+    }
+
+    /// A method that is slower on this model if this one can take it, and so need not be analysed first.
+    fn outdoes(&self, _problem: &Composite<'_>) -> Option<Method> {
+        None
+    }
+
+    /// The share of its estimate that it often needs, if it can give way to a rival once it has had that time.
+    fn hope(&self) -> f64 {
+        1.0
     }
 
     /// What it would cost on a model, or why it cannot take it. It may leave its analysis in the `workspace`.

@@ -46,6 +46,11 @@ macro_rules! with_methods {
             Level "level": bundle::Variant::Level, Named, Entries;
             /// A VU bundle method, with quasi-Newton steps in the subspace where the function is smooth.
             Vu "vu": bundle::Variant::Vu, Named, Entries;
+
+            /// An interior-point method on the terms as they are, with no cone program. It is for large models.
+            PrimalDual "primal_dual": primal_dual::PrimalDual, Candidate, Entries;
+            /// Douglas–Rachford splitting with Anderson acceleration, for several proxes on the same variables.
+            Splitting "splitting": first_order::Variant::Splitting, Candidate, Products;
         }
     };
 }

@@ -45,7 +45,15 @@ impl<'p, 'a> Routes<'p, 'a> {
                 let floor = FORMING_SECONDS * entries
                     + FACTORING_SECONDS * (entries - few).max(0.0)
                     + if named.is_some() { 0.0 } else { solver.engine.floor(problem) };
-                routes.push(Route { method: solver.method, form, is_reliable: solver.role == Role::Anchor, floor });
+                let (outdoes, hope) = (solver.engine.outdoes(problem), solver.engine.hope());
+                routes.push(Route {
+                    method: solver.method,
+                    form,
+                    is_reliable: solver.role == Role::Anchor,
+                    floor,
+                    outdoes,
+                    hope,
+                });
             };
             let Some([lifted, formed]) = sizes.filter(|_| solver.reads != Reads::Products) else {
                 add(Form::Implicit, 0.0);

@@ -95,6 +95,15 @@ pub fn norm_inf(x: &[f64]) -> f64 {
     )
 }
 
+/// The largest −dᵢ/vᵢ, or 0.
+pub fn steepest_fall(v: &[f64], d: &[f64]) -> f64 {
+    // Positive numbers order as their bit patterns do, above all negative ones.
+    vectorised(
+        #[inline(always)]
+        || f64::from_bits(v.iter().zip(d).fold(0, |top, (v, d)| top.max((-d / v).to_bits() as i64)) as u64),
+    )
+}
+
 /// The k-th of a fixed sequence of numbers in (−1, 1) that follows no pattern that data could share.
 pub fn scattered(k: usize) -> f64 {
     let bits = (k as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);

@@ -12,6 +12,10 @@ pub struct Abilities {
     pub dual_set: Option<DualSet>,
     /// The quadratic form that g is. It counts only if g is smooth.
     pub quadratic: Option<Quadratic>,
+    /// The (a, b, h) with g′(z) = min(max(hz, a), b) and g(0) = 0, for a function of one number such as Huber's.
+    pub ramp: Option<(f64, f64, f64)>,
+    /// The k for which g is the sum of the k largest entries.
+    pub largest_entries: Option<f64>,
     /// The spectrum of a matrix on which alone g depends.
     pub spectrum: Option<Spectrum>,
     /// The changes of z that leave g(z) alone.
@@ -209,8 +213,10 @@ impl Abilities {
 
     /// Whether a function on blocks of this width could have them.
     fn suit(&self, width: usize) -> bool {
-        let is_scalar = self.hinge().is_some() || self.is_square();
+        let is_scalar = self.hinge().is_some() || self.is_square() || self.ramp.is_some();
         self.hinge().is_none_or(|(left, right)| left < right)
+            && self.ramp.is_none_or(|(left, right, curvature)| left < right && curvature > 0.0)
+            && self.largest_entries.is_none_or(|count| 0.0 < count && count <= width as f64)
             && (!is_scalar || width == 1)
             && self.matrix().is_none_or(|matrix| matrix.rows() == width)
             && self.spectrum.map(|spectrum| spectrum.shape(width)).is_none_or(|(m, n)| m * n == width)

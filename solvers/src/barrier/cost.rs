@@ -77,17 +77,27 @@ pub fn least_seconds(problem: &Composite<'_>) -> f64 {
     let mut seconds = 2.0 * SECONDS_PER_LINE * (problem.columns() + problem.rows.count()) as f64;
     let mut flops: f64 = problem.matrices.iter().map(|matrix| MATRIX_FLOPS * (matrix.order as f64).powi(3)).sum();
     let mut is_quadratic = problem.matrices.is_empty();
+    let lines: usize = problem.operators().map(|operator| operator.rows()).sum();
     for term in &problem.terms {
         let (rows, width) = (term.argument.rows() as f64, term.width() as f64);
         let abilities = term.abilities();
         is_quadratic &= abilities.quadratic.is_some();
+        // A dense form is written out entry by entry, and factored.
+        let filled: usize =
+            abilities.matrix().iter().flat_map(|form| &form.dense).map(|block| block.entries.len()).sum();
+        (seconds, flops) =
+            (seconds + 3.0 * SECONDS_PER_SPARSE_ENTRY * filled as f64, flops + filled as f64 * rows / 3.0);
         match (abilities.spectrum, abilities.cost.exponentials) {
             _ if abilities.quadratic.is_some() => {}
             (Some(Spectrum::Eigenvalues), _) if !term.properties().smooth => {
                 flops += MATRIX_FLOPS * rows * width.sqrt()
             }
             // The cone has twice the order of the matrix.
-            (Some(_), _) => flops += 8.0 * MATRIX_FLOPS * rows * width.sqrt(),
+            // It couples either the variables that it reads, or the other lines that read them.
+            (Some(_), _) => {
+                let coupled = width.min(problem.variables() as f64).min(lines as f64 - rows);
+                flops += 8.0 * MATRIX_FLOPS * rows * width.sqrt() + coupled.powi(3) / 3.0
+            }
             (None, 0) => {
                 seconds +=
                     6.0 * SECONDS_PER_LINE * rows + SECONDS_PER_SYMMETRIC_CONE * f64::from(width > 1.0) * rows / width

@@ -5,7 +5,7 @@ use super::direction::{Aim, Linearisation, Site};
 use super::embedding::{Point, Program, Residual};
 use crate::parts::line_search::backtracking;
 use fenchel_linalg::Breakdown;
-use fenchel_linalg::vector::{dot, scale, vectorised};
+use fenchel_linalg::vector::{dot, scale, steepest_fall, vectorised};
 
 /// After a corrected step shorter than this, the predictor is taken to have misled, and is left out.
 const SHORT_STEP: f64 = 0.1;
@@ -65,22 +65,6 @@ pub(super) struct Stepper {
     pub was_laboured: bool,
     /// Whether its direction needed refinement for rounding.
     pub was_inaccurate: bool,
-}
-
-/// The largest −dᵢ/vᵢ, or 0.
-fn steepest_fall(v: &[f64], d: &[f64]) -> f64 {
-    const LANES: usize = 8;
-    let larger = |most: f64, (v, d): (&f64, &f64)| if -d / v > most { -d / v } else { most };
-    vectorised(
-        #[inline(always)]
-        || {
-            let ((v, v_rest), (d, d_rest), mut most) = (v.as_chunks::<LANES>(), d.as_chunks::<LANES>(), [0.0; LANES]);
-            for (v, d) in v.iter().zip(d) {
-                (0..LANES).for_each(|k| most[k] = larger(most[k], (&v[k], &d[k])));
-            }
-            v_rest.iter().zip(d_rest).fold(most.into_iter().fold(0.0, f64::max), larger)
-        },
-    )
 }
 
 /// sᵀz + τκ after these steps.

@@ -17,6 +17,7 @@ mod region;
 mod root;
 mod simple;
 mod smoothing;
+mod splitting;
 mod subgradient;
 mod working_set;
 
@@ -30,6 +31,7 @@ use fenchel_core::Error;
 use fenchel_core::composite::{Composite, Dual};
 use fixed::Fixed;
 use gradient::Split;
+use splitting::{Splitting, without_matrices};
 use std::ops::ControlFlow;
 use subgradient::Subgradient;
 use working_set::WorkingSets;
@@ -38,6 +40,8 @@ use working_set::WorkingSets;
 const FAR_BEHIND: f64 = 2.0;
 /// ...and this multiple of its own estimate, since either may be wrong.
 const FAIR_CHANCE: f64 = 4.0;
+/// The condition number is not known, and a good one saves all but this share of the estimate.
+const WELL_CONDITIONED: f64 = 0.25;
 
 /// The methods of the family.
 #[derive(Clone, Copy)]
@@ -48,15 +52,23 @@ pub(crate) enum Variant {
     ProximalPoint,
     Subgradient,
     MirrorDescent,
+    Splitting,
 }
 
 impl Engine for Variant {
+    fn hope(&self) -> f64 {
+        if matches!(self, Self::ProximalGradient) { WELL_CONDITIONED } else { 1.0 }
+    }
+
     fn estimate(&self, problem: &Composite<'_>, options: &Options, _: &mut Workspace) -> Result<Estimate, Refusal> {
         match self {
             Self::Smoothing => smoothing::estimate(problem, options),
             Self::FixedSmoothing => Fixed::new(problem, options).map(|fixed| fixed.estimate(options)),
             Self::ProximalGradient => Route::choose(problem, options).map(|(_, estimate)| estimate),
             Self::ProximalPoint => proximal_point::estimate(problem, options),
+            Self::Splitting => {
+                Splitting::new(problem, &without_matrices(problem)).map(|method| method.estimate(options))
+            }
             Self::Subgradient => Subgradient::euclidean(problem).map(|method| method.estimate(options)),
             Self::MirrorDescent => Subgradient::mirrored(problem).map(|method| method.estimate(options)),
         }
@@ -71,6 +83,7 @@ impl Engine for Variant {
                 let (route, estimate) = Route::choose(problem, driver.options())?;
                 route.solve(estimate.seconds, driver)
             }
+            Self::Splitting => Splitting::new(problem, &without_matrices(problem))?.solve(driver),
             Self::ProximalPoint => return proximal_point::solve(problem, driver),
             Self::Subgradient => return Subgradient::euclidean(problem)?.solve(driver),
             Self::MirrorDescent => return Subgradient::mirrored(problem)?.solve(driver),
@@ -150,8 +163,11 @@ fn natural_sizes(driver: &Driver<'_>) -> Vec<f64> {
 }
 
 /// The seconds of counted work after which a method that is `expected` to take so many gives way to its rival.
+/// One that runs ahead of a faster rival, in hope, has only that one's time.
 fn allowance(driver: &Driver<'_>, expected: f64) -> f64 {
-    driver.rival_seconds.map_or(f64::INFINITY, |rival| (FAR_BEHIND * rival).max(FAIR_CHANCE * expected))
+    driver.rival_seconds.map_or(f64::INFINITY, |rival| {
+        if rival < expected { rival } else { (FAR_BEHIND * rival).max(FAIR_CHANCE * expected) }
+    })
 }
 
 /// Limits a method to its `patience`, or to its allowance. It expects these `iterations`, of so many `seconds` each.

@@ -15,6 +15,10 @@ use fenchel_core::rewrite::Form;
 const HOPELESS_RATIO: f64 = 30.0;
 /// ...unless it is expected to take less than this many seconds.
 const HOPELESS_SECONDS: f64 = 2.0;
+/// A method that is outdone is taken to need this multiple of the time.
+const OUTDONE: f64 = 2.0;
+/// Below these seconds, analysing a route costs less than trying another on the chance that it is quick.
+const WORTH_A_TRY: f64 = 5e-3;
 
 /// What a method expects a model to cost it.
 #[derive(Clone, Debug, PartialEq)]
@@ -48,6 +52,10 @@ pub struct Route {
     pub is_reliable: bool,
     /// The least time that it may take. It is analysed only once no other route is expected to be faster than that.
     pub floor: f64,
+    /// A method that is slower if this one is eligible.
+    pub outdoes: Option<Method>,
+    /// The share of its estimate at which it goes ahead of a route that has not been analysed.
+    pub hope: f64,
 }
 
 /// Asks for the estimate of a route.
@@ -118,14 +126,41 @@ impl Ranking {
         }
     }
 
+    /// The deferred route whose estimate is due. A hopeful route that is eligible takes the first place in its stead.
+    fn next_to_analyse(&mut self) -> Option<usize> {
+        let find = |wanted: &dyn Fn(&Route, &Standing) -> bool| {
+            self.standings.iter().position(|(route, standing)| wanted(route, standing))
+        };
+        if let Some(k) = find(&|_, standing| matches!(standing, Standing::Deferred(0.0))) {
+            return Some(k);
+        }
+        let (first, Standing::Deferred(floor)) = self.standings.first()? else { return None };
+        let hopeful =
+            find(&|route, standing| matches!(standing, Standing::Eligible(own) if route.hope * own.seconds < *floor));
+        let Some(k) = hopeful.filter(|_| *floor >= WORTH_A_TRY) else {
+            let is_better = |route: &Route, standing: &Standing| {
+                route.outdoes == Some(first.method)
+                    && route.form == first.form
+                    && matches!(standing, Standing::Deferred(_))
+            };
+            return find(&is_better).or(Some(0));
+        };
+        self.standings[..=k].rotate_right(1);
+        None
+    }
+
     /// Sorts the methods, analyses a deferred one once it might be the fastest, and asks for the memory of the fastest.
     fn settle(&mut self, estimate: Estimator<'_>) {
         loop {
             self.standings.sort_by(|a, b| a.1.seconds().total_cmp(&b.1.seconds()));
-            let is_due =
-                |k: &usize| matches!(self.standings[*k].1, Standing::Deferred(floor) if *k == 0 || floor == 0.0);
-            if let Some(k) = (0..self.standings.len()).find(is_due) {
-                self.standings[k].1 = self.judge(estimate(self.standings[k].0));
+            if let Some(k) = self.next_to_analyse() {
+                let (route, standing) = (self.standings[k].0, self.judge(estimate(self.standings[k].0)));
+                for (_, other) in self.standings.iter_mut().filter(|(other, _)| route.outdoes == Some(other.method)) {
+                    if let (Standing::Deferred(floor), Standing::Eligible(own)) = (other, &standing) {
+                        *floor = floor.max(OUTDONE * own.seconds);
+                    }
+                }
+                self.standings[k].1 = standing;
                 continue;
             }
             let Some((_, Standing::Eligible(fastest))) = self.standings.first() else { return };

@@ -86,6 +86,6 @@ impl Vector for SumLargest {
 
     fn declare(&self, _width: usize, abilities: &mut Abilities) {
         (abilities.symmetry, abilities.symmetric_cones) = (Some(Symmetry::Permutations), true);
-        abilities.cost.prox = Some(ProxCost::SELECTION);
+        (abilities.largest_entries, abilities.cost.prox) = (Some(self.0), Some(ProxCost::SELECTION));
     }
 }

@@ -68,5 +68,6 @@ impl Scalar for Huber {
 
     fn declare(&self, abilities: &mut Abilities) {
         (abilities.cost.prox, abilities.cost.conic_lines) = (Some(ProxCost::FORMULA), Some(4));
+        abilities.ramp = Some((-2.0 * self.0, 2.0 * self.0, 2.0));
     }
 }

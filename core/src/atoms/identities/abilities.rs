@@ -18,6 +18,18 @@ impl Suite<'_> {
             if let Some(set) = abilities.dual_set {
                 equals("its dual set", support(set, z))?;
             }
+            if let Some((left, right, curvature)) = abilities.ramp {
+                let slope = (curvature * z[0]).max(left).min(right);
+                equals("its ramp", slope * (z[0] - 0.5 * slope / curvature))?;
+            }
+            if let Some(count) = abilities.largest_entries {
+                let mut sorted = z.clone();
+                sorted.sort_by(|a, b| b.total_cmp(a));
+                equals(
+                    "its largest entries",
+                    sorted.iter().enumerate().map(|(k, z)| z * (count - k as f64).clamp(0.0, 1.0)).sum(),
+                )?;
+            }
             if abilities.is_square() {
                 equals("its quadratic form", z[0] * z[0])?;
             }

@@ -7,6 +7,8 @@ use std::{cmp::Reverse, collections::BinaryHeap};
 
 /// Elimination may make this many updates for each entry of the equations.
 const WORK_PER_ENTRY: usize = 16;
+/// It makes no more than this many in all, which take a few milliseconds. A larger system is left as it is.
+const MOST_WORK: usize = 150_000;
 /// The reduced equations may take this share of the memory limit.
 const MEMORY_SHARE: f64 = 0.5;
 /// An entry below this share of the terms that made it is zero.
@@ -53,11 +55,12 @@ impl Accumulator {
 impl Presolver<'_> {
     pub(super) fn drop_dependent_equations(&mut self) {
         let (mut rows, counts) = self.entangled_equations();
-        if rows.is_empty() {
+        let stored = rows.iter().map(|&i| self.matrix.span(i).len()).sum::<usize>();
+        if rows.is_empty() || stored > MOST_WORK {
             return;
         }
         rows.sort_by_key(|&i| self.matrix.span(i).len());
-        let mut work = WORK_PER_ENTRY * rows.iter().map(|&i| self.matrix.span(i).len()).sum::<usize>();
+        let mut work = MOST_WORK.min(WORK_PER_ENTRY * stored);
         let side = self.lower.len();
         let (entries, pivot_of) = (vec![(0.0, 0.0); side + 1], vec![None; side + 1]);
         let mut equation = Accumulator { entries, touched: Vec::new(), pivot_of, due: BinaryHeap::new() };

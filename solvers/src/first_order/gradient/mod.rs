@@ -84,11 +84,19 @@ impl<'p> Split<'p> {
         cost::ITERATION + self.smooth.cost() + self.simple.cost() + 12.0 * cost::ENTRY * self.problem.variables() as f64
     }
 
+    /// Whether the smooth part is its own quadratic model, so that the first prox is the answer.
+    fn is_one_prox(&self) -> bool {
+        self.smooth.terms().iter().all(super::dual::is_separable_square) && self.simple.takes_any_metric()
+    }
+
     /// The iterations to expect. The condition number is unknown. It is 1 for squares of the variables themselves, and
     /// tends to be large where operators mix them or a domain's edge is near.
     fn iterations(&self, tolerance: f64) -> f64 {
         let terms = || self.smooth.terms().iter();
         let mixes = |term: &Term<'_>| !term.argument.operator.is_selection() || term.abilities().matrix().is_some();
+        if self.is_one_prox() {
+            return 1.0;
+        }
         let per_digit = match (terms().any(mixes), terms().any(|term| !term.properties().finite)) {
             (false, false) => 10.0,
             (false, true) => 20.0,
@@ -114,7 +122,7 @@ impl<'p> Split<'p> {
         let iterations = self.iterations(options.chosen_tolerance());
         let rows: usize = problem.operators().map(|operator| operator.rows()).sum();
         Ok(Estimate {
-            seconds: cost::SETUP + (iterations + 20.0) * self.iteration_cost(),
+            seconds: cost::SETUP + (iterations + if self.is_one_prox() { 3.0 } else { 20.0 }) * self.iteration_cost(),
             bytes: 8.0 * (12 * rows + 16 * problem.columns()) as f64,
             approach: format!("about {iterations:.0} accelerated steps on a smooth part plus a part with a cheap prox"),
         })
@@ -123,7 +131,12 @@ impl<'p> Split<'p> {
     /// Begins at x, or else at the driver's start.
     pub fn solve(mut self, x: Option<Vec<f64>>, driver: &mut Driver<'_>) -> ControlFlow<()> {
         let problem = self.problem;
-        super::set_budget(driver, PATIENCE, self.iterations(driver.tolerance()), self.iteration_cost());
+        super::set_budget(
+            driver,
+            PATIENCE,
+            self.iterations(driver.tolerance()).max(OFFERS_APART),
+            self.iteration_cost(),
+        );
         let x = x.unwrap_or_else(|| super::starting_point(problem, driver));
         let Some(start) = self.start(x).or_else(|| self.own_start()) else {
             return ControlFlow::Break(());
@@ -133,6 +146,8 @@ impl<'p> Split<'p> {
             self.simple.follow_subspaces(driver.start.is_none());
         }
         let spacing = (OFFERS_APART * (1.0 + cost::Work::of(problem).proxes / self.iteration_cost())) as usize;
+        let spacing =
+            if self.is_one_prox() && settings.step.is_none() && settings.momentum.is_none() { 1 } else { spacing };
         let mut descent = Descent::new(self, start, settings.momentum.unwrap_or(Momentum::Restarted));
         descent.fit_metric(driver, settings.step);
         let (mut gate, mut dual) = (Gate::spaced(driver, spacing), Dual::zero(problem));

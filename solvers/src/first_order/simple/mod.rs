@@ -3,7 +3,9 @@
 //! Each variable belongs to at most one [`Piece`], a term or a matrix inequality that reads the variables as they are,
 //! and to at most one row. A row may sum variables and the outputs of pieces, as a simplex and a norm ball do. Given
 //! the rows' multipliers θ, the prox is that of the pieces and the bounds; each θ is the root of one decreasing function.
+//! In place of such rows, one term or the rows may be [`Links`] along chains.
 
+mod links;
 mod low_rank;
 mod piece;
 
@@ -12,6 +14,7 @@ use crate::driver::Driver;
 use crate::plan::Refusal;
 use fenchel_core::composite::{Composite, Dual};
 use fenchel_core::operator::Csr;
+use links::Links;
 use piece::Piece;
 use std::ops::ControlFlow;
 
@@ -24,6 +27,7 @@ const NONE: u32 = u32::MAX;
 pub(super) struct Simple<'p> {
     problem: &'p Composite<'p>,
     pieces: Vec<Piece<'p>>,
+    links: Option<Links>,
     rows: Csr,
     roots: Vec<Root>,
     is_bounded: bool,
@@ -39,10 +43,17 @@ impl<'p> Simple<'p> {
     /// The constraints with the `required` terms, and with as many of the `optional` ones as keep the part simple.
     pub fn new(problem: &'p Composite<'p>, required: &[usize], optional: &[usize]) -> Result<Self, Refusal> {
         let crowded = || Refusal("its constraints share variables, so the projection on them is not cheap".into());
-        if problem.rows.operator.stored() > problem.columns() || !problem.rows.operator.implicit.is_empty() {
+        let mut links = Links::rows(problem);
+        if links.is_none()
+            && (problem.rows.operator.stored() > problem.columns() || !problem.rows.operator.implicit.is_empty())
+        {
             return Err(crowded());
         }
-        let rows = problem.rows.operator.to_csr();
+        let rows = if links.is_some() { Csr::zero(0, problem.columns()) } else { problem.rows.operator.to_csr() };
+        if links.is_none() && rows.rows() == 0 {
+            links = required.iter().find_map(|&k| Links::term(problem, k));
+        }
+        let required = required.iter().filter(|&&k| links.as_ref().is_none_or(|links| links.place != k));
         let mut owners = vec![NONE; problem.columns()];
         if rows.entries().any(|(i, j, _)| std::mem::replace(&mut owners[j], i as u32) != NONE) {
             return Err(crowded());
@@ -50,15 +61,30 @@ impl<'p> Simple<'p> {
         let mut taken = vec![false; problem.variables()];
         let mut pieces = Vec::new();
         let matrices = (0..problem.matrices.len()).map(|i| Piece::matrix(problem, i));
-        for piece in matrices.chain(required.iter().map(|&k| Piece::term(problem, k))) {
+        for piece in matrices.chain(required.map(|&k| Piece::term(problem, k))) {
             pieces.push(piece?.claim(&mut taken, &mut owners)?);
         }
         for &k in optional {
             pieces.extend(Piece::term(problem, k).and_then(|piece| piece.claim(&mut taken, &mut owners)));
         }
+        if let Some(links) = &mut links {
+            let is_shared = links.chains().flatten().any(|&j| taken[j as usize]);
+            links.is_shared = is_shared;
+            pieces.iter().try_for_each(|piece| piece.follows(links.chains(), problem.variables()))?;
+        }
         let is_bounded = super::is_bounded(problem);
         let (roots, columns) = (vec![Root::new(0.0); rows.rows()], vec![0.0; problem.columns()]);
-        Ok(Self { problem, pieces, rows, roots, is_bounded, origin: Vec::new(), pressure: columns.clone(), columns })
+        Ok(Self {
+            problem,
+            pieces,
+            links,
+            rows,
+            roots,
+            is_bounded,
+            origin: Vec::new(),
+            pressure: columns.clone(),
+            columns,
+        })
     }
 
     /// For each term, whether a row reads its output.
@@ -70,7 +96,11 @@ impl<'p> Simple<'p> {
 
     /// The terms in this part.
     pub fn terms(&self) -> impl Iterator<Item = usize> + '_ {
-        self.pieces.iter().map(|piece| piece.place).filter(|&k| k < self.problem.terms.len())
+        self.pieces
+            .iter()
+            .map(|piece| piece.place)
+            .chain(self.links.iter().map(|links| links.place))
+            .filter(|&k| k < self.problem.terms.len())
     }
 
     /// Moves x to its prox. If some row cannot hold, it offers the proof and breaks.
@@ -86,14 +116,14 @@ impl<'p> Simple<'p> {
 
     /// Whether the k-th term is in this part.
     pub fn holds(&self, k: usize) -> bool {
-        self.pieces.iter().any(|piece| piece.place == k)
+        self.terms().any(|own| own == k)
     }
 
     /// The seconds that one prox takes.
     pub fn cost(&self) -> f64 {
         let pass = 4.0 * super::cost::ENTRY * self.columns.len() as f64;
         let searches = if self.roots.is_empty() { 1.0 } else { 5.0 };
-        searches * (pass + self.pieces.iter().map(Piece::cost).sum::<f64>())
+        searches * (pass + self.pieces.iter().map(Piece::cost).chain(self.links.iter().map(Links::cost)).sum::<f64>())
     }
 
     /// Lets the prox of a large nuclear norm be approximate at first, and follow its subspace from call to call.
@@ -104,9 +134,15 @@ impl<'p> Simple<'p> {
         }
     }
 
+    /// Whether the prox has its plain form in every diagonal metric.
+    pub fn takes_any_metric(&self) -> bool {
+        self.pieces.iter().all(Piece::is_entrywise) && self.links.iter().all(|links| !links.is_shared)
+    }
+
     /// Raises the entries of a diagonal metric to the nearest in which every prox has its plain form.
     pub fn conform(&self, metric: &mut [f64]) {
         self.pieces.iter().for_each(|piece| piece.conform(metric));
+        self.links.iter().for_each(|links| links.conform(metric));
     }
 
     /// Replaces v by the minimiser of this part plus Σ (xⱼ − vⱼ)²/2tⱼ, for `steps` t whose inverses conform.
@@ -136,6 +172,7 @@ impl<'p> Simple<'p> {
     }
 
     fn separable_prox(&mut self, v: &mut [f64], steps: &[f64]) {
+        self.links.iter_mut().for_each(|links| links.prox(v, steps));
         self.pieces.iter_mut().for_each(|piece| piece.prox(self.problem, v, steps, &self.pressure));
         if self.is_bounded {
             self.problem.clamp(v);
@@ -162,6 +199,9 @@ impl<'p> Simple<'p> {
     /// Writes the multipliers of the latest prox, which took these `steps` and gave x.
     pub fn write(&self, dual: &mut Dual, x: &[f64], steps: &[f64]) {
         dual.rows.iter_mut().zip(&self.roots).for_each(|(y, root)| *y = root.at);
+        if let Some(links) = &self.links {
+            dual.parts_mut().nth(links.place).into_iter().for_each(|y| links.write(y, steps));
+        }
         for piece in &self.pieces {
             dual.parts_mut().nth(piece.place).into_iter().for_each(|y| piece.write(y, x, steps));
         }

@@ -194,6 +194,24 @@ impl<'p> Piece<'p> {
         Ok(self)
     }
 
+    pub fn is_entrywise(&self) -> bool {
+        self.width == 1
+    }
+
+    /// Refuses a piece that is not the same function of each variable of a chain. The model has `n` variables.
+    pub fn follows<'c>(&self, mut chains: impl Iterator<Item = &'c [u32]>, n: usize) -> Result<(), Refusal> {
+        let mut functions = vec![None; n];
+        for (i, j) in self.variables() {
+            // No two entries of a block count as the same.
+            let weight = self.term.filter(|_| self.width == 1).map_or(f64::NAN, |term| term.weights[i]);
+            functions[j] = Some([weight, self.scales[i], self.offset[i], self.masses[i]]);
+        }
+        match chains.all(|chain| chain.iter().all(|&j| functions[j as usize] == functions[chain[0] as usize])) {
+            true => Ok(()),
+            false => refuse(self.site, "it differs along a chain of differences"),
+        }
+    }
+
     /// The seconds that one prox takes.
     pub fn cost(&self) -> f64 {
         let own = self.term.map_or(cost::decomposition((self.width as f64).sqrt()), cost::prox);

@@ -14,11 +14,12 @@ use super::squares::Squares;
 use super::survey::{LONG_ROW, Survey};
 use crate::newton::curvature::Curvature;
 use crate::newton::smooth::Smooth;
+use crate::parts::weighted_squares;
 use crate::system::{Coupling, Pivot, Structure, System};
 use fenchel_core::operator::Entries;
 use fenchel_core::operator::Operator;
-use fenchel_linalg::dense::{self, PivotGuard, Update};
-use fenchel_linalg::{Breakdown, MatMut, ReborrowMut, Threads, view};
+use fenchel_linalg::dense::PivotGuard;
+use fenchel_linalg::{Breakdown, Threads};
 
 /// δ relative to the Hessian's diagonal, for a variable with a pivot of its own: a few roundings.
 const DELTA: f64 = 1e-14;
@@ -28,10 +29,6 @@ const WEAK_DELTA: f64 = 1e-10;
 const GUARD: PivotGuard = PivotGuard { threshold: f64::MIN_POSITIVE, replacement: 1e150 };
 /// The least weight whose inverse is formed.
 const LEAST_WEIGHT: f64 = 1e-150;
-/// A row that fills more than one in this many columns is added to a dense block faster by a matrix product.
-const PANEL_SHARE: usize = 6;
-/// The rows in such a product.
-const PANEL: usize = 128;
 /// Marks a row that has no unknown.
 const MULTIPLIED_OUT: u32 = u32::MAX;
 
@@ -120,7 +117,10 @@ impl Factor {
         });
         squares.write_cliques(&smooth.problem, curvature, |k, write| write(system.clique_mut(k)));
         if *crowded {
-            multiply_out(system.clique_mut(squares.cliques.len()), squares, unknowns);
+            let weight = |row: usize| if unknowns[row] == MULTIPLIED_OUT { squares.weights[row] } else { 0.0 };
+            let mut lower = system.clique_mut(squares.cliques.len());
+            lower.fill(0.0);
+            weighted_squares::add_to(lower, &squares.forms.sparse, weight);
         }
         system.factor(diagonal, entries, GUARD)
     }
@@ -159,35 +159,4 @@ fn for_each_entry(
     }
     squares.entries.iter().for_each(|&(i, j, value)| visit(i, j, value));
     equations.sparse.entries().for_each(|(i, j, value)| visit((forms.columns + i) as u32, j as u32, value));
-}
-
-/// Overwrites the lower triangle with the weighted squares of the rows that have no unknown.
-fn multiply_out(mut lower: MatMut<'_>, squares: &Squares, unknowns: &[u32]) {
-    let (forms, n) = (&squares.forms.sparse, lower.nrows());
-    (0..n).for_each(|j| lower.rb_mut().col_mut(j).subrows_mut(j, n - j).fill(0.0));
-    let mut long = Vec::new();
-    for row in (0..forms.rows()).filter(|&row| unknowns[row] == MULTIPLIED_OUT) {
-        if PANEL_SHARE * forms.span(row).len() > n.max(PANEL_SHARE * PANEL_SHARE) {
-            long.push(row);
-            continue;
-        }
-        for (own, (j, value)) in forms.row(row).enumerate() {
-            let factor = squares.weights[row] * value;
-            forms.row(row).skip(own).for_each(|(i, other)| lower[(i.max(j), i.min(j))] += factor * other);
-        }
-    }
-    let (mut plain, mut weighted) = (Vec::new(), Vec::new());
-    for rows in long.chunks(PANEL) {
-        for panel in [&mut plain, &mut weighted] {
-            panel.clear();
-            panel.resize(n * rows.len(), 0.0);
-        }
-        for (own, &row) in rows.iter().enumerate() {
-            for (j, value) in forms.row(row) {
-                (plain[j + own * n], weighted[j + own * n]) = (value, squares.weights[row] * value);
-            }
-        }
-        let (plain, weighted) = (view(&plain, n, rows.len()), view(&weighted, n, rows.len()));
-        dense::multiply_lower(lower.rb_mut(), Update::Add, 1.0, plain, weighted.transpose(), Threads::current());
-    }
 }

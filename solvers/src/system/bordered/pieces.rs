@@ -7,7 +7,7 @@ use fenchel_linalg::sparse::Ldlt;
 use fenchel_linalg::{Breakdown, limits};
 
 /// G is formed while it has at most this share of the entries of a dense matrix from the border to the terminals, or
-/// this many entries a terminal. Beyond that, multiplying by it costs more than a solve for each column.
+/// this many entries a terminal or a tap. Beyond that, multiplying by it costs more than a solve for each column.
 const SPARSE_SHARE: f64 = 0.1;
 const ENTRIES_PER_TERMINAL: f64 = 4.0;
 
@@ -56,7 +56,7 @@ impl Pieces {
         let mut sorted: Vec<u32> = (0..taps.len() as u32).collect();
         sorted.sort_by_key(root);
         let room = terminals as f64 * (SPARSE_SHARE * border as f64).max(ENTRIES_PER_TERMINAL);
-        let room = room.min(limits::bytes() / BYTES_PER_TAP);
+        let room = room.max(ENTRIES_PER_TERMINAL * taps.len() as f64).min(limits::bytes() / BYTES_PER_TAP);
         let seats = vec![Seat::default(); taps.len()];
         let mut pieces = Self { terminals: Vec::new(), starts: vec![0], seats, slots: 0, largest: 0 };
         let mut latest = vec![usize::MAX; terminals];
