@@ -51,6 +51,8 @@ macro_rules! with_methods {
             PrimalDual "primal_dual": primal_dual::PrimalDual, Candidate, Entries;
             /// Douglas–Rachford splitting with Anderson acceleration, for several proxes on the same variables.
             Splitting "splitting": first_order::Variant::Splitting, Candidate, Products;
+            /// Semismooth Newton steps inside the method of multipliers, for models in which few variables are free.
+            Semismooth "semismooth": semismooth::Semismooth, Candidate, Products;
         }
     };
 }

@@ -338,7 +338,7 @@ impl Operator {
     }
 
     /// An upper bound on the number of entries in each row.
-    pub(crate) fn row_lengths(&self) -> Vec<f64> {
+    pub fn row_lengths(&self) -> Vec<f64> {
         let mut lengths: Vec<f64> = (0..self.rows()).map(|i| self.sparse.span(i).len() as f64).collect();
         for block in &self.dense {
             lengths[block.rows.clone()].iter_mut().for_each(|length| *length += block.columns.len() as f64);

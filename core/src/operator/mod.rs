@@ -3,6 +3,7 @@
 mod accurate;
 mod algebra;
 pub(crate) mod budget;
+mod columns;
 mod csr;
 mod implicit;
 mod products;
@@ -11,6 +12,7 @@ mod selection;
 
 pub(crate) use accurate::Compensated;
 pub(crate) use algebra::DENSE_ENTRIES;
+pub use columns::ByColumns;
 pub use csr::Csr;
 pub(crate) use implicit::Stage;
 pub use implicit::{Dense, Implicit, Map};

@@ -23,6 +23,10 @@ use std::time::Instant;
 
 /// The accuracy that Newton-type methods go on towards, while it is cheap, when no tolerance was given.
 const AMBITION: f64 = 1e-8;
+/// Under `auto`, a method gives way once it has spent this multiple of what the next one is expected to need...
+const FAR_BEHIND: f64 = 2.0;
+/// ...and this multiple of its own estimate, since either may be wrong.
+const FAIR_CHANCE: f64 = 4.0;
 
 /// A method's own estimates after an iteration, for display only. Each is NaN where it has none.
 #[derive(Clone, Copy, Debug)]
@@ -144,6 +148,28 @@ impl<'a> Driver<'a> {
     /// The size that the certificate takes as natural for each column near the point `v`, which may be empty.
     pub fn natural_sizes(&self, v: &[f64]) -> Vec<f64> {
         self.certificate.natural_sizes(v)
+    }
+
+    /// The start that was given, or else the origin, within the bounds.
+    pub fn starting_point(&self) -> Vec<f64> {
+        let (given, n) = (self.start.as_ref().map(|start| &start.x), self.problem.variables());
+        let usable = given.filter(|x| x.len() == n && x.iter().all(|x| x.is_finite()));
+        let mut x = usable.cloned().unwrap_or_else(|| vec![0.0; n]);
+        self.problem.clamp(&mut x);
+        x
+    }
+
+    /// The multipliers of an earlier solve or an earlier method.
+    pub fn starting_dual(&self) -> Option<&Dual> {
+        self.start.as_ref()?.dual.as_ref().filter(|dual| dual.fits(self.problem))
+    }
+
+    /// The seconds of counted work after which a method that is `expected` to take so many gives way to its rival.
+    /// One that runs ahead of a faster rival, in hope, has only that one's time.
+    pub fn allowance(&self, expected: f64) -> f64 {
+        self.rival_seconds.map_or(f64::INFINITY, |rival| {
+            if rival < expected { rival } else { (FAR_BEHIND * rival).max(FAIR_CHANCE * expected) }
+        })
     }
 
     /// The threads that this solve may use.

@@ -167,7 +167,7 @@ impl<'p> Fixed<'p> {
         let (problem, Settings { mu, horizon, .. }) = (self.problem, self.settings);
         driver.set_patience(horizon.unwrap_or(PATIENCE));
         let constants = self.best_constants();
-        let mut centre = super::starting_point(problem, driver);
+        let mut centre = driver.starting_point();
         if horizon.is_some() {
             let middles = problem.lower.iter().zip(&problem.upper).map(|(lower, upper)| lower.midpoint(*upper));
             let is_free = |j: usize| self.region.simplices.as_ref().is_none_or(|it| it.vertices[j] == 0.0);

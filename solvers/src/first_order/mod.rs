@@ -28,7 +28,7 @@ use crate::options::first_order::Momentum;
 use crate::plan::{Estimate, Refusal};
 use dual::DualSplit;
 use fenchel_core::Error;
-use fenchel_core::composite::{Composite, Dual};
+use fenchel_core::composite::Composite;
 use fixed::Fixed;
 use gradient::Split;
 use splitting::{Splitting, without_matrices};
@@ -36,10 +36,6 @@ use std::ops::ControlFlow;
 use subgradient::Subgradient;
 use working_set::WorkingSets;
 
-/// Under `auto`, a method gives way once it has spent this multiple of what the next one is expected to need...
-const FAR_BEHIND: f64 = 2.0;
-/// ...and this multiple of its own estimate, since either may be wrong.
-const FAIR_CHANCE: f64 = 4.0;
 /// The condition number is not known, and a good one saves all but this share of the estimate.
 const WELL_CONDITIONED: f64 = 0.25;
 
@@ -142,19 +138,6 @@ fn is_bounded(problem: &Composite<'_>) -> bool {
     problem.lower.iter().chain(&problem.upper).any(|bound| bound.is_finite())
 }
 
-/// The driver's start, or the origin, within the bounds.
-fn starting_point(problem: &Composite<'_>, driver: &Driver<'_>) -> Vec<f64> {
-    let given = driver.start.as_ref().map(|start| &start.x);
-    let usable = given.filter(|x| x.len() == problem.variables() && x.iter().all(|x| x.is_finite()));
-    let mut x = usable.cloned().unwrap_or_else(|| vec![0.0; problem.variables()]);
-    problem.clamp(&mut x);
-    x
-}
-
-fn starting_dual<'d>(problem: &Composite<'_>, driver: &'d Driver<'_>) -> Option<&'d Dual> {
-    driver.start.as_ref()?.dual.as_ref().filter(|dual| dual.fits(problem))
-}
-
 /// The natural size of each column, which is never zero.
 fn natural_sizes(driver: &Driver<'_>) -> Vec<f64> {
     let mut sizes = driver.natural_sizes(&[]);
@@ -162,17 +145,9 @@ fn natural_sizes(driver: &Driver<'_>) -> Vec<f64> {
     sizes
 }
 
-/// The seconds of counted work after which a method that is `expected` to take so many gives way to its rival.
-/// One that runs ahead of a faster rival, in hope, has only that one's time.
-fn allowance(driver: &Driver<'_>, expected: f64) -> f64 {
-    driver.rival_seconds.map_or(f64::INFINITY, |rival| {
-        if rival < expected { rival } else { (FAR_BEHIND * rival).max(FAIR_CHANCE * expected) }
-    })
-}
-
 /// Limits a method to its `patience`, or to its allowance. It expects these `iterations`, of so many `seconds` each.
 fn set_budget(driver: &mut Driver<'_>, patience: usize, iterations: f64, seconds: f64) {
-    driver.set_patience(patience.min((allowance(driver, iterations * seconds) / seconds) as usize));
+    driver.set_patience(patience.min((driver.allowance(iterations * seconds) / seconds) as usize));
 }
 
 /// The next of the numbers 1, 1.6, 2.2, … from which Nesterov's momentum comes. Each one's square is their sum so far.

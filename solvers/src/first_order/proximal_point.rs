@@ -66,8 +66,7 @@ fn restricted(problem: &Composite<'_>, mut dual: Dual) -> Dual {
 }
 
 pub(super) fn solve(problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
-    let (step, mut start) =
-        (driver.options().first_order.step, Start { x: super::starting_point(problem, driver), dual: None });
+    let (step, mut start) = (driver.options().first_order.step, Start { x: driver.starting_point(), dual: None });
     driver.set_patience(if step.is_some() { FIXED_PATIENCE } else { GROWING_PATIENCE });
     let size = driver.offer(&start.x, &Dual::zero(problem)).scale;
     let weight = |natural: &f64| step.map_or(size / natural / natural, |step| 0.5 / step);

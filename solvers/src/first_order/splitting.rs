@@ -139,7 +139,7 @@ struct State<'p> {
 impl<'p> State<'p> {
     fn new(mut splitting: Splitting<'p>, driver: &Driver<'_>) -> Self {
         let (problem, sizes) = (splitting.problem, super::natural_sizes(driver));
-        let (x, mut z) = (super::starting_point(problem, driver), Vec::new());
+        let (x, mut z) = (driver.starting_point(), Vec::new());
         let slopes = problem.terms.iter().map(|term| {
             let (mut slopes, reach) =
                 (vec![0.0; term.argument.rows()], term.argument.operator.product_of(Entries::Magnitudes, &sizes));
@@ -154,7 +154,7 @@ impl<'p> State<'p> {
             part.mu.fill(Some(FIRST_MU * dot(&own, &own) / change).filter(|mu| mu.is_normal()).unwrap_or(1.0));
             part.argument(&mut own, &[&x[..], &vec![0.0; problem.columns() - x.len()]].concat());
             z.append(&mut own);
-            if let Some(dual) = super::starting_dual(problem, driver) {
+            if let Some(dual) = driver.starting_dual() {
                 part.read(dual);
                 part.gradient = std::mem::replace(&mut part.centre, vec![0.0; part.mu.len()]);
             }

@@ -132,15 +132,11 @@ pub(super) fn newton(problem: &Composite<'_>, threads: Threads) -> Work {
     let awkward = |term: &Term<'_>| {
         term.abilities().singularity.is_some() || (!term.properties().finite && term.weights.contains(&0.0))
     };
-    work.steps = match super::conjugate::choose(problem) {
-        Some((_, unknowns)) => {
-            work.system = format!("the conjugate problem in {unknowns} unknowns");
-            FINITE_STEPS
-        }
-        None if is_quadratic(problem) => 1.0,
-        None if problem.terms.iter().any(awkward) => SINGULAR_STEPS,
-        None if problem.terms.iter().all(|term| term.properties().finite && term.properties().smooth) => FINITE_STEPS,
-        None => DOMAIN_STEPS,
+    work.steps = match () {
+        () if is_quadratic(problem) => 1.0,
+        () if problem.terms.iter().any(awkward) => SINGULAR_STEPS,
+        () if problem.terms.iter().all(|term| term.properties().finite && term.properties().smooth) => FINITE_STEPS,
+        () => DOMAIN_STEPS,
     };
     work
 }

@@ -104,7 +104,7 @@ impl Metric {
 }
 
 pub(super) fn solve(method: Descent, problem: &Composite<'_>, driver: &mut Driver<'_>) {
-    let mut newton = Newton::new(problem.clone(), super::start(problem, driver), false);
+    let mut newton = Newton::new(problem.clone(), driver.starting_point(), false);
     driver.set_patience(if matches!(method, Descent::Bfgs | Descent::Lbfgs) {
         QUASI_NEWTON_PATIENCE
     } else {

@@ -1,10 +1,9 @@
 //! Newton's method. It stops when the decrement λ says that the gap, about λ²/2, is small, and the certificate agrees.
 
-use super::conjugate::Conjugate;
 use super::domain::LONG_STEP;
 use super::goal::{Goal, Headway, Itself};
 use super::step::Newton;
-use crate::driver::{Driver, Findings};
+use crate::driver::Driver;
 use crate::options::newton::{LineSearch, LinearSolver, Step};
 use fenchel_core::composite::Composite;
 use fenchel_linalg::vector::axpy;
@@ -26,23 +25,14 @@ const TIGHTEST_ACCURACY: f64 = 1e-5;
 /// provided that it has also had the other's time.
 const OVERRUN: f64 = 3.0;
 
-/// Runs Newton's method on the model or on its conjugate. `concordance` is M, if steps are damped.
+/// Runs Newton's method. `concordance` is M, if steps are damped.
 pub(super) fn solve(problem: &Composite<'_>, driver: &mut Driver<'_>, concordance: f64) {
     let (settings, estimate) = (&driver.options().newton, super::cost::newton(problem, driver.threads()));
-    let (direct, damped) = (settings.linear_solver == LinearSolver::Direct, settings.line_search == LineSearch::Damped);
+    let direct = settings.linear_solver == LinearSolver::Direct;
     let limit = (OVERRUN * estimate.steps).max(driver.rival_seconds.unwrap_or(f64::INFINITY) / estimate.step_seconds);
     let run = Run { concordance, limit };
     driver.set_patience(PATIENCE);
-    if let Some((conjugate, dual)) = (!damped).then(|| Conjugate::new(problem)).flatten() {
-        let start = conjugate.start(driver.start.as_ref().and_then(|start| start.dual.as_ref()));
-        run.minimise(Newton::new(dual, start, direct), &conjugate, driver);
-        let Findings { infeasibility, ray, limit, .. } = &driver.findings;
-        let decided = driver.is_solved() || infeasibility.is_some() || ray.is_some() || limit.is_some();
-        if decided || driver.rival_seconds.is_some() {
-            return;
-        }
-    }
-    run.minimise(Newton::new(problem.clone(), super::start(problem, driver), direct), &Itself, driver);
+    run.minimise(Newton::new(problem.clone(), driver.starting_point(), direct), &Itself, driver);
 }
 
 struct Run {

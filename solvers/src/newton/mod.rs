@@ -5,13 +5,10 @@
 //! | `smooth`, `curvature` | The value, the gradient and the Hessian at a point |
 //! | `linear` | Newton's equations |
 //! | `search`, `step`, `domain` | A line search, a Newton step, and a first point |
-//! | `minimise`, `conjugate` | Newton's method, on the model or on its conjugate |
-//! | `boxed` | Semismooth steps on the conjugate of a quadratic over a box |
+//! | `minimise` | Newton's method |
 //! | `descent` | The methods that need only gradients |
 //! | `path` | Path following, for models with inequalities |
 
-mod boxed;
-mod conjugate;
 mod cost;
 mod curvature;
 mod descent;
@@ -26,13 +23,14 @@ mod search;
 mod smooth;
 mod step;
 
-use crate::Engine;
-use crate::Options;
-use crate::driver::{Driver, Workspace};
+use crate::driver::{Driver, Findings, Workspace};
+use crate::options::newton::LineSearch;
 use crate::plan::{Estimate, Refusal};
+use crate::semismooth::{Semismooth, smooth_dual_order};
+use crate::{Engine, Method, Options};
 use fenchel_core::Error;
-use fenchel_core::composite::Composite;
-use fenchel_linalg::Threads;
+use fenchel_core::composite::{Composite, Term};
+use fenchel_core::function::abilities::Conjugate;
 
 /// The methods of the family.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -58,35 +56,58 @@ pub(crate) enum Steps {
     Short,
 }
 
+/// Bounds are taken only on the conjugate problem, and only with this many variables for each of its unknowns.
+const BOXED_WIDTH: usize = 8;
+
+/// Whether Newton's method, when it is named, starts on the conjugate problem. `auto` has that as a method of its own.
+fn prefers_conjugate(problem: &Composite<'_>, options: &Options, is_eligible: bool) -> bool {
+    let is_named = options.chosen_method() == Method::Newton;
+    let Some(order) = is_named.then(|| smooth_dual_order(problem)).flatten() else { return false };
+    let (n, is_quadratic) = (problem.variables(), cost::is_quadratic(problem));
+    if !is_eligible {
+        return is_quadratic && BOXED_WIDTH * order <= n;
+    }
+    let conjugates: Option<Vec<_>> = problem.terms.iter().map(|term| term.function.smooth_conjugate()).collect();
+    let Some(conjugates) = conjugates else { return false };
+    // A conjugate that is finite where the function is not, as the entropy's is, is worth a larger system.
+    let is_entropic = |(term, conjugate): (&Term<'_>, &Conjugate)| {
+        !term.properties().finite && conjugate.function.properties(1).finite
+    };
+    let is_small = if problem.terms.iter().zip(&conjugates).any(is_entropic) { order <= 2 * n } else { 2 * order <= n };
+    is_small && !is_quadratic && options.newton.line_search != LineSearch::Damped
+}
+
 impl Engine for Variant {
-    fn estimate(&self, problem: &Composite<'_>, options: &Options, _: &mut Workspace) -> Result<Estimate, Refusal> {
-        match eligibility::check(*self, problem, options) {
-            Ok(()) => Ok(cost::estimate(*self, problem, options)),
-            Err(refusal) if *self == Self::Newton => {
-                boxed::estimate(problem, Threads::new(options.chosen_threads())).ok_or(refusal)
-            }
-            Err(refusal) => Err(refusal),
+    fn estimate(
+        &self,
+        problem: &Composite<'_>,
+        options: &Options,
+        workspace: &mut Workspace,
+    ) -> Result<Estimate, Refusal> {
+        let check = eligibility::check(*self, problem, options);
+        if *self == Self::Newton && prefers_conjugate(problem, options, check.is_ok()) {
+            return Semismooth.estimate(problem, options, workspace);
         }
+        check.map(|()| cost::estimate(*self, problem, options))
     }
 
     fn solve(&self, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
         match *self {
-            Self::Newton if eligibility::check(*self, problem, driver.options()).is_err() => {
-                boxed::solve(problem, driver)
+            Self::Newton => {
+                let is_eligible = eligibility::check(*self, problem, driver.options()).is_ok();
+                if prefers_conjugate(problem, driver.options(), is_eligible) {
+                    Semismooth.solve(problem, driver)?;
+                    let Findings { infeasibility, ray, limit, .. } = &driver.findings;
+                    if !is_eligible || driver.is_solved() || infeasibility.is_some() || ray.is_some() || limit.is_some()
+                    {
+                        return Ok(());
+                    }
+                }
+                minimise::solve(problem, driver, eligibility::concordance(problem, driver.options())?)
             }
-            Self::Newton => minimise::solve(problem, driver, eligibility::concordance(problem, driver.options())?),
             Self::Descent(method) => descent::solve(method, problem, driver),
             Self::Path(steps) => path::solve(steps, problem, driver),
         }
         Ok(())
     }
-}
-
-/// The start that was given, or else the origin, within the bounds.
-fn start(problem: &Composite<'_>, driver: &Driver<'_>) -> Vec<f64> {
-    let usable = |x: &&Vec<f64>| x.len() == problem.variables() && x.iter().all(|x| x.is_finite());
-    let given = driver.start.as_ref().map(|start| &start.x).filter(usable);
-    let mut x = given.cloned().unwrap_or_else(|| vec![0.0; problem.variables()]);
-    problem.clamp(&mut x);
-    x
 }

@@ -232,7 +232,7 @@ impl<'p> DualSplit<'p> {
         self.set_steps(&mut parts);
         let mut are_stencils = true;
         let ascent = |mut envelope: Envelope<'p>| -> Box<dyn Ascent + 'p> {
-            if let Some(dual) = super::starting_dual(problem, driver) {
+            if let Some(dual) = driver.starting_dual() {
                 envelope.read(dual);
                 envelope.pull(pull, &envelope.centre);
             }

@@ -137,7 +137,7 @@ impl<'p> Split<'p> {
             self.iterations(driver.tolerance()).max(OFFERS_APART),
             self.iteration_cost(),
         );
-        let x = x.unwrap_or_else(|| super::starting_point(problem, driver));
+        let x = x.unwrap_or_else(|| driver.starting_point());
         let Some(start) = self.start(x).or_else(|| self.own_start()) else {
             return ControlFlow::Break(());
         };

@@ -52,13 +52,13 @@ impl<'p> Smoothed<'p> {
     pub fn new(problem: &'p Composite<'p>, driver: &Driver<'_>) -> Self {
         let terms = (0..problem.terms.len()).map(|k| Envelope::term(problem, k));
         let mut parts: Vec<_> = terms.chain(Envelope::constraints(problem)).chain(Envelope::bounds(problem)).collect();
-        let mut point = crate::first_order::starting_point(problem, driver);
+        let mut point = driver.starting_point();
         if problem.columns() > problem.variables() {
             let mut evaluation = Evaluation::new(problem);
             evaluation.forward(problem, &point);
             point = evaluation.columns.iter().map(|&v| if v.is_finite() { v } else { 0.0 }).collect();
         }
-        if let Some(dual) = crate::first_order::starting_dual(problem, driver) {
+        if let Some(dual) = driver.starting_dual() {
             centre_on(&mut parts, problem, dual, &point);
         }
         let images: Vec<Vec<f64>> = parts.iter().map(|part| vec![0.0; part.len()]).collect();

@@ -172,7 +172,7 @@ impl<'p> Subgradient<'p> {
 
     /// A feasible start, with its logits for mirror descent.
     fn start(&mut self, metric: &[f64], driver: &mut Driver<'_>) -> Option<(Vec<f64>, Vec<f64>)> {
-        let (mut x, mut logits) = (super::starting_point(self.problem, driver), Vec::new());
+        let (mut x, mut logits) = (driver.starting_point(), Vec::new());
         match self.region.simplices.as_mut().filter(|_| self.is_mirrored) {
             Some(simplices) => {
                 logits.extend(

@@ -165,7 +165,7 @@ impl<'p> WorkingSets<'p> {
     /// Continues with its point if the accelerated method should take over. It is `expected` to take so many seconds.
     pub fn solve(self, expected: f64, driver: &mut Driver<'_>) -> ControlFlow<(), Vec<f64>> {
         let problem = self.problem;
-        let mut newton = Newton::new(self, super::starting_point(problem, driver));
+        let mut newton = Newton::new(self, driver.starting_point());
         let (mut gate, mut runaway, mut dual) =
             (Gate::spaced(driver, PATIENCE), Runaway::default(), Dual::zero(problem));
         let (mut residual, mut limit) = (newton.residual(), ControlFlow::Continue(()));
@@ -182,7 +182,7 @@ impl<'p> WorkingSets<'p> {
             newton.step(residual);
             runaway.watch(&newton.now.columns, driver)?;
             residual = newton.residual();
-            if newton.spent > super::allowance(driver, expected) {
+            if newton.spent > driver.allowance(expected) {
                 driver.set_patience(1);
             }
             limit = gate.count(driver, &newton.now.columns, problem.constant + newton.value(&newton.now));

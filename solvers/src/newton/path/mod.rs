@@ -55,7 +55,7 @@ pub(super) fn solve(steps: Steps, model: &Composite<'_>, driver: &mut Driver<'_>
     let Some((problem, recovery)) = barrier::with_barrier(model) else { return };
     let terms = recovery.barriers.iter().map(|&k| &problem.terms[k]);
     let parameter = terms.map(|term| term.blocks() as f64 * term.properties().barrier_parameter.unwrap_or(0.0)).sum();
-    let mut x = super::start(model, driver);
+    let mut x = driver.starting_point();
     x.resize(problem.variables(), 0.0);
     let mut newton = Newton::new(problem, x, true);
     let mut path = Path { model, recovery, parameter, t: 1.0 };

@@ -1,0 +1,220 @@
+//! The columns of a working set, and the factorisation of D + RRᵀ for those that are active.
+//!
+//! If R has fewer columns than rows, or leaves a sparser product that way, I + RᵀD⁻¹R is factored in its place.
+
+use super::cost;
+use crate::parts::weighted_squares::{self, Pattern};
+use fenchel_core::operator::{ByColumns, Csr};
+use fenchel_linalg::dense::{self, PivotGuard, Update};
+use fenchel_linalg::sparse::{Ldlt, Pivot};
+use fenchel_linalg::vector::{self, axpy};
+use fenchel_linalg::{Breakdown, Threads, limits, view, view_mut};
+
+/// A sparse matrix fills in completely if more than about this share of its entries are there.
+const CROWDED: f64 = 0.1;
+/// Up to this order, a dense factorisation is faster than an ordering.
+const SMALL: usize = 100;
+
+#[derive(Clone)]
+pub(super) enum Matrix {
+    /// The height, and the entries by columns.
+    Dense(usize, Vec<f64>),
+    /// The transpose.
+    Sparse(Csr),
+}
+
+impl Matrix {
+    pub fn empty(height: usize, is_dense: bool) -> Self {
+        if is_dense { Self::Dense(height, Vec::new()) } else { Self::Sparse(Csr::zero(0, height)) }
+    }
+
+    fn sides(&self) -> (usize, usize) {
+        match self {
+            Self::Dense(height, entries) => (*height, entries.len() / height),
+            Self::Sparse(turned) => (turned.columns, turned.rows()),
+        }
+    }
+
+    /// The seconds of one product.
+    pub fn seconds(&self) -> f64 {
+        match self {
+            Self::Dense(_, entries) => cost::DENSE_ENTRY * entries.len() as f64,
+            Self::Sparse(turned) => cost::SPARSE_ENTRY * (turned.values.len() + turned.rows()) as f64,
+        }
+    }
+
+    pub fn clear(&mut self) {
+        match self {
+            Self::Dense(_, entries) => entries.clear(),
+            Self::Sparse(turned) => *turned = Csr::zero(0, turned.columns),
+        }
+    }
+
+    /// Takes these columns of an operator in place of its own.
+    pub fn gather(&mut self, source: &mut ByColumns<'_>, columns: impl ExactSizeIterator<Item = usize>) {
+        self.clear();
+        match self {
+            Self::Dense(height, entries) => {
+                entries.resize(*height * columns.len(), 0.0);
+                entries.chunks_exact_mut(*height).zip(columns).for_each(|(column, j)| source.add_to(j, column));
+            }
+            Self::Sparse(turned) => source.append_to(columns, turned),
+        }
+    }
+
+    /// y ← y + Bx.
+    pub fn add_product(&self, y: &mut [f64], x: &[f64]) {
+        match self {
+            Self::Dense(_, entries) => {
+                vector::add_product(y, entries, x, crate::system::streaming(Threads::current(), entries))
+            }
+            Self::Sparse(turned) => {
+                for (k, &x) in x.iter().enumerate().filter(|(_, x)| **x != 0.0) {
+                    turned.row(k).for_each(|(i, a)| y[i] += a * x);
+                }
+            }
+        }
+    }
+
+    /// x ← x + Bᵀy.
+    pub fn add_transposed_product(&self, x: &mut [f64], y: &[f64]) {
+        match self {
+            Self::Dense(_, entries) => {
+                vector::add_transposed_product(x, entries, y, crate::system::streaming(Threads::current(), entries))
+            }
+            Self::Sparse(turned) => turned.add_product(x, y, Threads::ONE, |a| a),
+        }
+    }
+
+    /// y ← y + factor × the k-th column.
+    pub fn add_column(&self, y: &mut [f64], factor: f64, k: usize) {
+        match self {
+            Self::Dense(height, entries) => axpy(y, factor, &entries[k * height..][..*height]),
+            Self::Sparse(turned) => turned.row(k).for_each(|(i, a)| y[i] += factor * a),
+        }
+    }
+
+    /// Appends this multiple of another's k-th column, with its rows scaled.
+    pub fn push_column(&mut self, other: &Self, k: usize, factor: f64, scales: &[f64]) {
+        match (self, other) {
+            (Self::Dense(_, entries), Self::Dense(height, all)) => {
+                entries.extend(all[k * height..][..*height].iter().zip(scales).map(|(a, scale)| factor * scale * a))
+            }
+            (Self::Sparse(turned), Self::Sparse(all)) => {
+                all.row(k).for_each(|(i, a)| turned.push(i, factor * scales[i] * a));
+                turned.end_row();
+            }
+            (own, _) => {
+                let mut column = vec![0.0; scales.len()];
+                other.add_column(&mut column, factor, k);
+                own.push(&column, scales);
+            }
+        }
+    }
+
+    /// Appends a column, with its rows scaled.
+    pub fn push(&mut self, column: &[f64], scales: &[f64]) {
+        let scaled = column.iter().zip(scales).map(|(a, scale)| a * scale);
+        match self {
+            Self::Dense(_, entries) => entries.extend(scaled),
+            Self::Sparse(turned) => {
+                scaled.enumerate().for_each(|(i, a)| turned.push(i, a));
+                turned.end_row();
+            }
+        }
+    }
+}
+
+/// The factors of I + RRᵀ.
+pub(super) struct Factors {
+    pub root: Matrix,
+    /// Whether they are those of I + RᵀR.
+    is_turned: bool,
+    order: usize,
+    dense: Vec<f64>,
+    sparse: Option<Ldlt>,
+}
+
+impl Factors {
+    pub fn new(root: Matrix) -> Self {
+        Self { root, is_turned: false, order: 0, dense: Vec::new(), sparse: None }
+    }
+
+    /// Returns the seconds that it counts for. It fails at once if those would be more than the `most`.
+    pub fn factor(&mut self, most: f64) -> Result<f64, Breakdown> {
+        let ((m, r), threads) = (self.root.sides(), Threads::current());
+        let admit = |seconds: f64| (seconds <= most).then_some(seconds).ok_or(Breakdown);
+        self.sparse = None;
+        let (rows, forming) = match &self.root {
+            Matrix::Dense(..) => {
+                self.is_turned = r < m;
+                (None, cost::FLOP * (m * r * m.min(r)) as f64)
+            }
+            Matrix::Sparse(turned) => {
+                let mut lengths = vec![0.0; m];
+                turned.indices.iter().for_each(|&i| lengths[i as usize] += 1.0);
+                let by_rows = cost::sparse_forming(vector::dot(&lengths, &lengths), r as f64);
+                let pairs = (0..r).map(|k| (turned.span(k).len() as f64).powi(2)).sum();
+                let by_columns = cost::sparse_forming(pairs, m as f64);
+                self.is_turned = by_rows < by_columns;
+                let forming = admit(by_rows.min(by_columns))?;
+                (
+                    Some(if self.is_turned {
+                        std::borrow::Cow::Owned(turned.transpose())
+                    } else {
+                        std::borrow::Cow::Borrowed(turned)
+                    }),
+                    forming,
+                )
+            }
+        };
+        self.order = if self.is_turned { r } else { m };
+        let (order, size) = (self.order, (self.order as f64).powi(2));
+        let room = (0.5 * CROWDED * size).min(limits::bytes() / cost::BYTES_PER_PLACE) as usize;
+        if let Some((rows, mut pattern)) =
+            rows.as_ref().filter(|_| order > SMALL).and_then(|rows| Some((rows, Pattern::new(rows, room)?)))
+        {
+            let (mut diagonal, mut entries) = (vec![1.0; order], vec![0.0; pattern.places.len()]);
+            pattern.assemble(rows, &vec![1.0; rows.rows()], &mut diagonal, &mut entries);
+            let ldlt = self.sparse.insert(Ldlt::new(&vec![Pivot::Positive; order], pattern.places, threads)?);
+            let seconds = admit(forming + cost::PLACE * entries.len() as f64 + ldlt.cost().seconds())?;
+            return ldlt.factor(&diagonal, &entries, GUARD).map(|()| seconds);
+        }
+        let seconds = admit(forming + cost::dense_factoring(order as f64))?;
+        limits::affords(8.0 * size).then_some(()).ok_or(Breakdown)?;
+        self.dense.clear();
+        self.dense.resize(order * order, 0.0);
+        self.dense.iter_mut().step_by(order + 1).for_each(|entry| *entry = 1.0);
+        let lower = view_mut(&mut self.dense, order, order);
+        match (&self.root, rows) {
+            (_, Some(rows)) => weighted_squares::add_to(lower, &rows, |_| 1.0),
+            (Matrix::Dense(_, entries), None) if r > 0 => {
+                let root = if self.is_turned { view(entries, m, r).transpose() } else { view(entries, m, r) };
+                dense::multiply_lower(lower, Update::Add, 1.0, root, root.transpose(), threads);
+            }
+            _ => {}
+        }
+        dense::cholesky(view_mut(&mut self.dense, order, order), GUARD, threads).map(|_| seconds)
+    }
+
+    /// b ← (I + RRᵀ)⁻¹b.
+    pub fn solve(&mut self, b: &mut [f64]) {
+        let mut solve = |b: &mut [f64]| match &mut self.sparse {
+            Some(ldlt) => ldlt.solve(b),
+            None => dense::cholesky_solve(view(&self.dense, self.order, self.order), b),
+        };
+        if !self.is_turned {
+            return solve(b);
+        }
+        if self.order > 0 {
+            let mut inner = vec![0.0; self.order];
+            self.root.add_transposed_product(&mut inner, b);
+            solve(&mut inner);
+            vector::scale(&mut inner, -1.0);
+            self.root.add_product(b, &inner);
+        }
+    }
+}
+
+/// Every pivot is at least 1, but for rounding.
+const GUARD: PivotGuard = PivotGuard { threshold: 0.5, replacement: 1e128 };
