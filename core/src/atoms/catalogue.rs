@@ -3,7 +3,6 @@
 use super::spectral::{Lifted, Spectral};
 use super::{Blockwise, Entrywise, Scalar, Vector, blockwise::*, entrywise::*, matrix::*};
 use crate::function::Function;
-use crate::operator::Operator;
 pub(super) use fenchel_rules::Sign;
 use std::sync::Arc;
 
@@ -122,7 +121,7 @@ table! {
     Norm(p: f64 = [1.3, 3.0]) => vector(Norm(p)), VECTORS;
     LogSumExp => vector(LogSumExp), VECTORS;
     QuadOverLin => vector(QuadOverLin), LONGER;
-    QuadForm(p: Arc<Operator> = QuadForm::examples()) => vector(QuadForm::new(p)), [5, 100];
+    QuadForm(p: FormMatrix = QuadForm::examples()) => vector(QuadForm::new(p)), [5, 100];
     NegGeoMean => vector(NegGeoMean), VECTORS;
     NegHarmonicMean => vector(NegHarmonicMean), VECTORS;
     SumLargest(k: f64 = [1.5, 2.0]) => vector(SumLargest(k)), LONGER;

@@ -20,6 +20,7 @@ mod smoothed;
 mod spectral;
 mod vector;
 
+pub(crate) use blockwise::{FormMatrix, scaled_factor};
 pub use level_sets::project_on_epigraph;
 pub use perspective::Perspective;
 pub use scalar::{Interval, Scalar};

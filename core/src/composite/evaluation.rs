@@ -1,6 +1,7 @@
 //! The value of the composite form by a forward pass, and a subgradient by a backward one.
 
-use super::{Composite, Dual, Target};
+use super::{Composite, Dual, Target, Term};
+use fenchel_linalg::vector::dot;
 
 /// Every column, argument and value at one point. It is reused from point to point.
 #[derive(Clone, Debug)]
@@ -14,6 +15,21 @@ pub struct Evaluation {
     /// The objective, which is +∞ outside the domain of any term.
     pub objective: f64,
     multipliers: Vec<f64>,
+    /// For a quadratic form, the gradient of each block, which gave its value. It is empty for any other term.
+    gradients: Vec<Vec<f64>>,
+    /// Whether those belong to the arguments.
+    has_gradients: bool,
+}
+
+fn is_form(term: &Term<'_>) -> bool {
+    term.width() > 1 && term.abilities().matrix().is_some()
+}
+
+/// The values of a quadratic form, from its gradients.
+fn form_values(z: &[f64], gradients: &[f64], values: &mut [f64]) {
+    let width = z.len() / values.len();
+    let blocks = z.chunks_exact(width).zip(gradients.chunks_exact(width));
+    values.iter_mut().zip(blocks).for_each(|(value, (z, gradient))| *value = 0.5 * dot(z, gradient));
 }
 
 impl Evaluation {
@@ -25,13 +41,57 @@ impl Evaluation {
             values: problem.terms.iter().map(|term| vec![0.0; term.blocks()]).collect(),
             objective: f64::INFINITY,
             multipliers: Vec::new(),
+            gradients: problem
+                .terms
+                .iter()
+                .map(|term| vec![0.0; if is_form(term) { term.argument.rows() } else { 0 }])
+                .collect(),
+            has_gradients: false,
         }
     }
 
     /// Evaluates at x and returns the objective. Bounds and constraints are not looked at.
     /// The pass stops at the first term that is not finite.
     pub fn forward(&mut self, problem: &Composite<'_>, x: &[f64]) -> f64 {
-        self.forward_with(problem, x, |k, z, _, values| problem.terms[k].function.values(z, values))
+        let mut gradients = std::mem::take(&mut self.gradients);
+        self.forward_with(problem, x, |k, z, _, values| {
+            if gradients[k].is_empty() {
+                return problem.terms[k].function.values(z, values);
+            }
+            values.fill(1.0);
+            problem.terms[k].function.subgradients(z, values, &mut gradients[k]);
+            form_values(z, &gradients[k], values);
+        });
+        (self.gradients, self.has_gradients) = (gradients, self.objective.is_finite());
+        self.objective
+    }
+
+    /// Evaluates at now + β(now − before). The arguments are affine, and so are the gradients of quadratic forms, so
+    /// without nesting that needs no product.
+    pub fn extrapolate(&mut self, problem: &Composite<'_>, now: &Self, before: &Self, beta: f64) -> f64 {
+        let combine = |out: &mut [f64], now: &[f64], before: &[f64]| {
+            out.iter_mut()
+                .zip(now.iter().zip(before))
+                .for_each(|(out, (now, before))| *out = now + beta * (now - before));
+        };
+        combine(&mut self.columns, &now.columns, &before.columns);
+        if problem.terms.iter().any(|term| term.target != Target::Objective) {
+            let x = self.columns[..problem.variables()].to_vec();
+            return self.forward(problem, &x);
+        }
+        self.objective = problem.constant + dot(&problem.linear, &self.columns);
+        self.has_gradients = now.has_gradients && before.has_gradients;
+        for (k, term) in problem.terms.iter().enumerate() {
+            combine(&mut self.arguments[k], &now.arguments[k], &before.arguments[k]);
+            if self.has_gradients && !self.gradients[k].is_empty() {
+                combine(&mut self.gradients[k], &now.gradients[k], &before.gradients[k]);
+                form_values(&self.arguments[k], &self.gradients[k], &mut self.values[k]);
+            } else {
+                term.function.values(&self.arguments[k], &mut self.values[k]);
+            }
+            self.objective += dot(&term.weights, &self.values[k]);
+        }
+        self.objective
     }
 
     /// As [`Evaluation::forward`], where `evaluate(k, argument, columns, values)` finds the values of term k.
@@ -43,12 +103,12 @@ impl Evaluation {
     ) -> f64 {
         self.columns[..x.len()].copy_from_slice(x);
         self.columns[x.len()..].fill(0.0);
-        self.objective = f64::INFINITY;
+        (self.objective, self.has_gradients) = (f64::INFINITY, false);
         let mut objective = problem.constant;
         for (k, term) in problem.terms.iter().enumerate() {
             term.argument.apply(&mut self.arguments[k], &self.columns);
             evaluate(k, &mut self.arguments[k], &self.columns, &mut self.values[k]);
-            let sum = fenchel_linalg::vector::dot(&term.weights, &self.values[k]);
+            let sum = dot(&term.weights, &self.values[k]);
             if !sum.is_finite() {
                 return f64::INFINITY;
             }
@@ -58,7 +118,7 @@ impl Evaluation {
                 Target::Each(_) => self.columns[term.outputs()].copy_from_slice(&self.values[k]),
             }
         }
-        self.objective = objective + fenchel_linalg::vector::dot(&problem.linear, &self.columns);
+        self.objective = objective + dot(&problem.linear, &self.columns);
         self.objective
     }
 
@@ -85,7 +145,12 @@ impl Evaluation {
     pub fn backward(&mut self, problem: &Composite<'_>, objective: f64, gradient: &mut [f64], dual: &mut Dual) {
         for (k, term) in problem.terms.iter().enumerate().rev() {
             term.multipliers(objective, gradient, &mut self.multipliers);
-            term.function.subgradients(&self.arguments[k], &self.multipliers, &mut dual.terms[k]);
+            if self.has_gradients && !self.gradients[k].is_empty() {
+                let (width, own) = (term.width(), dual.terms[k].iter_mut().zip(&self.gradients[k]));
+                own.enumerate().for_each(|(i, (y, gradient))| *y = self.multipliers[i / width] * gradient);
+            } else {
+                term.function.subgradients(&self.arguments[k], &self.multipliers, &mut dual.terms[k]);
+            }
             term.argument.operator.add_transposed_product(gradient, &dual.terms[k]);
         }
     }

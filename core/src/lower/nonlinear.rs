@@ -242,7 +242,7 @@ impl<'a> Lowering<'_, 'a> {
                 }
                 let mut matrix = self.symmetrised(matrix, self.site_of(b).text)?;
                 if let Some(data) = self.constant(b) {
-                    matrix = self.spread(&self.require_semidefinite(data, b)?)?;
+                    matrix = self.spread(&self.require_semidefinite(data, b)?.matrix)?;
                 }
                 self.whole(Kind::MatrixFrac(order), Expr::concatenation([&e, &matrix]))
             }
@@ -298,7 +298,7 @@ impl<'a> Lowering<'_, 'a> {
             Form::Diagonal(weights) => Ok(self
                 .entrywise(Kind::Square, e)?
                 .combine(Shape::Scalar, &Csr::from_dense(&weights, 1, weights.len()))),
-            Form::General(operator) => self.whole(Kind::QuadForm(Arc::new(operator)), e),
+            Form::General(matrix) => self.whole(Kind::QuadForm(matrix), e),
         }
     }
 

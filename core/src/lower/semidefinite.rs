@@ -12,10 +12,13 @@ use super::Lowering;
 use super::constant::{nonzeros, sparse, transposed};
 use super::memory::{COEFFICIENT, NUMBER, copy_bytes};
 use crate::Error;
+use crate::atoms::{FormMatrix, scaled_factor};
 use crate::graph::{Data, Node};
 use crate::operator::{Csr, DENSE_ENTRIES, DenseBlock, Operator};
-use fenchel_linalg::dense::{self, PivotGuard};
-use fenchel_linalg::{Threads, limits, spectrum, vector, view, view_mut};
+use fenchel_linalg::dense::PivotGuard;
+use fenchel_linalg::vector::sum_pairs;
+use fenchel_linalg::{Threads, limits, spectrum, vector, view};
+use std::sync::Arc;
 
 /// ε for `f64`. Such a matrix has usually been computed, by long sums that cancel in part.
 pub(super) const DOUBLE_ROUNDING: f64 = 1024.0 * f64::EPSILON;
@@ -31,21 +34,27 @@ pub(super) const EIGENVALUE_ORDER: usize = 1500;
 #[derive(Clone)]
 pub(super) enum Form {
     Diagonal(Vec<f64>),
-    General(Operator),
+    General(FormMatrix),
+}
+
+/// A matrix that has passed the test.
+pub(super) struct Tested {
+    pub matrix: Data,
+    /// The Cholesky factor of C, if the test found it. The form's conjugate uses it again.
+    factor: Option<Arc<Vec<f64>>>,
 }
 
 impl Form {
-    /// The form of a matrix from [`Lowering::semidefinite`].
-    pub fn new(matrix: Data) -> Self {
+    pub fn new(Tested { matrix, factor }: Tested) -> Self {
         let order = matrix.shape().sides().0;
         match matrix {
             Data::Dense(_, entries) if entries.len() >= DENSE_ENTRIES => {
                 let block = DenseBlock { rows: 0..order, columns: 0..order, entries, row_scale: vec![1.0; order] };
-                Self::General(Operator::new(Csr::zero(order, order), vec![block]))
+                Self::General(FormMatrix { factor, ..Operator::new(Csr::zero(order, order), vec![block]).into() })
             }
             _ => match nonzeros(&matrix) {
                 entries if entries.entries().all(|(i, j, _)| i == j) => Self::Diagonal(diagonal(&matrix)),
-                entries => Self::General(Csr::clone(&entries).into()),
+                entries => Self::General(Operator::from(Csr::clone(&entries)).into()),
             },
         }
     }
@@ -58,48 +67,62 @@ pub(super) fn diagonal(matrix: &Data) -> Vec<f64> {
     }
 }
 
-/// Visits the entries of a symmetric matrix that are not zero, row after row.
-fn for_each_nonzero(matrix: &Data, mut visit: impl FnMut(usize, usize, f64)) {
-    let mut visit = |i, j, entry: f64| (entry != 0.0).then(|| visit(i, j, entry));
-    match matrix {
-        Data::Sparse(matrix) => matrix.entries().for_each(|(i, j, entry)| _ = visit(i, j, entry)),
-        _ => {
-            for (i, row) in matrix.stored().chunks_exact(matrix.shape().sides().0.max(1)).enumerate() {
-                row.iter().enumerate().for_each(|(j, &entry)| _ = visit(i, j, entry));
-            }
-        }
-    }
+/// Whether a dense matrix equals its transpose. It is read in tiles, so that both sides stay in cache.
+fn is_symmetric(entries: &[f64], order: usize) -> bool {
+    const TILE: usize = 32;
+    let agrees = |left: usize, i: usize| {
+        let row = &entries[i * order..][left..i.min(left + TILE)];
+        row.iter().zip(entries[left * order + i..].iter().step_by(order)).fold(true, |same, (a, b)| same & (a == b))
+    };
+    (0..order).step_by(TILE).all(|left| (left..order).all(|i| agrees(left, i)))
 }
 
 /// A symmetric matrix, seen as C.
 struct Scaled<'m> {
     matrix: &'m Data,
-    /// The diagonal of D⁻¹, which is infinite or NaN where that of P is not positive.
+    /// The diagonal of D⁻¹, which is 0 where that of P is not positive.
     inverse: Vec<f64>,
 }
 
-impl Scaled<'_> {
-    fn for_each(&self, mut visit: impl FnMut(usize, usize, f64)) {
-        for_each_nonzero(self.matrix, |i, j, entry| visit(i, j, entry * self.inverse[i] * self.inverse[j]));
-    }
-
-    /// A bound on ‖|C|‖, unless a minor of order 1 or 2 is negative beyond this `rounding`.
-    fn norm(&self, rounding: f64) -> Option<f64> {
-        let (mut sums, mut squares, mut is_possible) = (vec![0.0; self.inverse.len()], 0.0, true);
-        self.for_each(|i, _, entry| {
-            (sums[i], squares) = (sums[i] + entry.abs(), squares + entry * entry);
-            is_possible &= entry.abs() <= 1.0 + 2.0 * rounding;
-        });
-        is_possible.then(|| vector::norm_inf(&sums).min(f64::sqrt(squares)))
-    }
-
+/// What one pass over the matrix shows.
+struct Survey {
+    /// A bound on ‖|C|‖.
+    norm: f64,
     /// Whether each diagonal entry of P outweighs the rest of its row, which needs no factorisation.
-    fn is_dominant(&self) -> bool {
-        let mut excess = vec![0.0; self.inverse.len()];
-        for_each_nonzero(self.matrix, |i, j, entry| {
-            excess[i] += if i == j { (1.0 + DOUBLE_ROUNDING) * entry } else { -entry.abs() }
-        });
-        excess.iter().all(|&excess| excess >= 0.0)
+    is_dominant: bool,
+}
+
+impl Scaled<'_> {
+    /// There is none if a minor of order 1 or 2 is negative beyond this `rounding`.
+    fn survey(&self, diagonal: &[f64], rounding: f64) -> Option<Survey> {
+        let (mut widest, mut squares, mut is_dominant, mut gathered) = (0.0f64, 0.0, true, Vec::new());
+        for (i, (&own, &centre)) in self.inverse.iter().zip(diagonal).enumerate() {
+            let (row, factors) = match self.matrix {
+                Data::Sparse(matrix) => {
+                    gathered.clear();
+                    gathered.extend(matrix.row(i).map(|(j, _)| self.inverse[j]));
+                    (&matrix.values[matrix.span(i)], &gathered[..])
+                }
+                dense => (&dense.stored()[i * diagonal.len()..][..diagonal.len()], &self.inverse[..]),
+            };
+            let [total, sum, square, excesses] = vector::vectorised(
+                #[inline(always)]
+                || {
+                    [
+                        sum_pairs(row, factors, |entry, _| entry.abs()),
+                        sum_pairs(row, factors, |entry, factor| (entry * own * factor).abs()),
+                        sum_pairs(row, factors, |entry, factor| (entry * own * factor).powi(2)),
+                        sum_pairs(row, factors, |entry, factor| {
+                            f64::from(!((entry * own * factor).abs() <= 1.0 + 2.0 * rounding))
+                        }),
+                    ]
+                },
+            );
+            (excesses == 0.0 && (own > 0.0 || total == 0.0)).then_some(())?;
+            (widest, squares) = (widest.max(sum), squares + square);
+            is_dominant &= total - centre <= (1.0 + DOUBLE_ROUNDING) * centre;
+        }
+        Some(Survey { norm: widest.min(f64::sqrt(squares)), is_dominant })
     }
 }
 
@@ -110,7 +133,7 @@ impl Lowering<'_, '_> {
     }
 
     /// The node's square `data` as a semidefinite matrix, or the error that it is not one.
-    pub(super) fn require_semidefinite(&self, data: &Data, node: Node) -> Result<Data, Error> {
+    pub(super) fn require_semidefinite(&self, data: &Data, node: Node) -> Result<Tested, Error> {
         if let Some(matrix) = self.semidefinite(data, self.rounding(node))? {
             return Ok(matrix);
         }
@@ -120,12 +143,15 @@ impl Lowering<'_, '_> {
 
     /// The symmetric part of the square `data`, which has the same quadratic form, if that is positive semidefinite for
     /// ε = `rounding`.
-    pub(super) fn semidefinite(&self, data: &Data, rounding: f64) -> Result<Option<Data>, Error> {
+    pub(super) fn semidefinite(&self, data: &Data, rounding: f64) -> Result<Option<Tested>, Error> {
         let matrix = self.symmetric_part_of(data)?;
-        let scaled = Scaled { matrix: &matrix, inverse: diagonal(&matrix).iter().map(|p| 1.0 / p.sqrt()).collect() };
-        let Some(norm) = scaled.norm(rounding) else { return Ok(None) };
-        if scaled.is_dominant() || self.is_definite(&scaled, DOUBLE_ROUNDING * norm)? {
-            return Ok(Some(matrix));
+        let diagonal = diagonal(&matrix);
+        let inverse = diagonal.iter().map(|&p| if p > 0.0 { 1.0 / p.sqrt() } else { 0.0 }).collect();
+        let scaled = Scaled { matrix: &matrix, inverse };
+        let Some(Survey { norm, is_dominant }) = scaled.survey(&diagonal, rounding) else { return Ok(None) };
+        let factor = if is_dominant { None } else { self.dense_factor(&scaled, 0.0)?.map(Arc::new) };
+        if is_dominant || factor.is_some() || self.is_definite(&scaled, DOUBLE_ROUNDING * norm)? {
+            return Ok(Some(Tested { matrix, factor }));
         }
         let mut shift = rounding * norm;
         if rounding <= DOUBLE_ROUNDING || !self.is_definite(&scaled, shift)? {
@@ -139,16 +165,20 @@ impl Lowering<'_, '_> {
         }
         // Twice the shift leaves no eigenvalue much nearer to zero than the rounding is large.
         let order = scaled.inverse.len();
-        let values = diagonal(&matrix).iter().map(|entry| 2.0 * shift * entry).collect();
+        let values = diagonal.iter().map(|entry| 2.0 * shift * entry).collect();
         let raise = sparse(Csr { values, ..Csr::selection(0..order, order) });
-        self.zip_data(matrix.shape(), &matrix, &raise, |a, b| a + b).map(Some)
+        self.zip_data(matrix.shape(), &matrix, &raise, |a, b| a + b).map(|matrix| Some(Tested { matrix, factor: None }))
     }
 
     /// (P + Pᵀ)/2, which is dense if it is mostly full, and otherwise sparse.
     fn symmetric_part_of(&self, data: &Data) -> Result<Data, Error> {
         let (shape, order) = (data.shape(), data.shape().sides().0);
-        self.reserve(copy_bytes(data))?;
-        let symmetric = self.zip_data(shape, data, &transposed(data), |a, b| 0.5 * a + 0.5 * b)?;
+        let symmetric = if matches!(data, Data::Dense(_, entries) if is_symmetric(entries, order)) {
+            data.clone()
+        } else {
+            self.reserve(copy_bytes(data))?;
+            self.zip_data(shape, data, &transposed(data), |a, b| 0.5 * a + 0.5 * b)?
+        };
         let filled = symmetric.stored().iter().filter(|&&entry| entry != 0.0).count();
         let is_full = 4 * filled >= order.saturating_mul(order);
         // The test or the form makes one more copy.
@@ -160,17 +190,20 @@ impl Lowering<'_, '_> {
         })
     }
 
+    /// The Cholesky factor of C + `shift` · I, if C is dense and that has one.
+    fn dense_factor(&self, scaled: &Scaled<'_>, shift: f64) -> Result<Option<Vec<f64>>, Error> {
+        if matches!(scaled.matrix, Data::Sparse(_)) {
+            return Ok(None);
+        }
+        self.check_size(scaled.inverse.len(), scaled.inverse.len(), NUMBER)?;
+        Ok(scaled_factor(scaled.matrix.stored(), &scaled.inverse, 1.0 + shift, Threads::ONE))
+    }
+
     /// Whether C + `shift` · I has a Cholesky factor, with 1 on the diagonal of a row of zeros.
     fn is_definite(&self, scaled: &Scaled<'_>, shift: f64) -> Result<bool, Error> {
         let order = scaled.inverse.len();
         let Data::Sparse(matrix) = scaled.matrix else {
-            self.check_size(order, order, NUMBER)?;
-            let mut entries = vec![0.0; order * order];
-            scaled.for_each(|i, j, entry| entries[j + i * order] = entry);
-            entries.iter_mut().step_by(order + 1).for_each(|entry| *entry = 1.0 + shift);
-            return Ok(
-                dense::cholesky(view_mut(&mut entries, order, order), PivotGuard::default(), Threads::ONE).is_ok()
-            );
+            return Ok(self.dense_factor(scaled, shift)?.is_some());
         };
         let too_large = |_| Error::invalid(self.site, "has a matrix that is too large to test for semidefiniteness");
         let mut factors = limits::insisting(|| matrix.analysed()).map_err(too_large)?;

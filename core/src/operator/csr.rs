@@ -83,7 +83,7 @@ impl Csr {
     }
 
     /// Adds a row with the sum of these (column, value) entries, which are in any order, and empties their list.
-    pub(crate) fn push_row(&mut self, entries: &mut Vec<(u32, f64)>) {
+    pub fn push_row(&mut self, entries: &mut Vec<(u32, f64)>) {
         if entries.is_sorted_by(|a, b| a.0 < b.0 && a.1 != 0.0) && entries.last().is_none_or(|last| last.1 != 0.0) {
             self.indices.extend(entries.iter().map(|entry| entry.0));
             self.values.extend(entries.iter().map(|entry| entry.1));

@@ -23,10 +23,8 @@ use std::time::Instant;
 
 /// The accuracy that Newton-type methods go on towards, while it is cheap, when no tolerance was given.
 const AMBITION: f64 = 1e-8;
-/// Under `auto`, a method gives way once it has spent this multiple of what the next one is expected to need...
-const FAR_BEHIND: f64 = 2.0;
-/// ...and this multiple of its own estimate, since either may be wrong.
-const FAIR_CHANCE: f64 = 4.0;
+/// Under `auto`, a method has the time expected of the next one, and this multiple of its own estimate if that is less.
+const FAIR_CHANCE: f64 = 2.0;
 
 /// A method's own estimates after an iteration, for display only. Each is NaN where it has none.
 #[derive(Clone, Copy, Debug)]
@@ -167,9 +165,8 @@ impl<'a> Driver<'a> {
     /// The seconds of counted work after which a method that is `expected` to take so many gives way to its rival.
     /// One that runs ahead of a faster rival, in hope, has only that one's time.
     pub fn allowance(&self, expected: f64) -> f64 {
-        self.rival_seconds.map_or(f64::INFINITY, |rival| {
-            if rival < expected { rival } else { (FAR_BEHIND * rival).max(FAIR_CHANCE * expected) }
-        })
+        self.rival_seconds
+            .map_or(f64::INFINITY, |rival| if rival < expected { rival } else { rival.max(FAIR_CHANCE * expected) })
     }
 
     /// The threads that this solve may use.
@@ -195,6 +192,12 @@ impl<'a> Driver<'a> {
     /// Sets the running method's own iteration limit, which counts from now and yields to the user's.
     pub fn set_patience(&mut self, iterations: usize) {
         self.patience = self.findings.iterations.saturating_add(iterations);
+    }
+
+    /// The iterations that the running method has left before a rival takes over, if one is waiting.
+    pub fn iterations_left(&self) -> Option<usize> {
+        let is_raced = self.rival_seconds.is_some() && self.options.iteration_limit.is_none();
+        is_raced.then(|| self.patience.saturating_sub(self.findings.iterations))
     }
 
     /// Counts an iteration and reports it. On `Break` the method must offer its best point and return.

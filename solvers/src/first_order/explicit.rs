@@ -1,6 +1,6 @@
 //! The explicit part of a model: its linear objective, and the terms that a method evaluates and differentiates.
 //!
-//! The passes are those of [`Evaluation`], as in the Newton family. This adds extrapolation and bounds on curvature.
+//! The passes are those of [`Evaluation`], as in the Newton family. This adds bounds on curvature.
 
 use super::cost;
 use super::norms::blend;
@@ -40,10 +40,9 @@ impl<'p> Explicit<'p> {
     /// The seconds that two values and a gradient take.
     pub fn cost(&self) -> f64 {
         let passes = |term: &Term<'_>| 6.0 * cost::ENTRY * term.argument.rows() as f64;
-        self.terms()
-            .iter()
-            .map(|term| cost::products(&term.argument.operator) + 1.5 * cost::gradient(term) + passes(term))
-            .sum()
+        // A form takes one product in all, where its gradient is priced at two.
+        let own = |term: &Term<'_>| cost::gradient(term) * if term.abilities().matrix().is_some() { 0.5 } else { 1.5 };
+        self.terms().iter().map(|term| cost::products(&term.argument.operator) + own(term) + passes(term)).sum()
     }
 
     /// The position of the model's k-th term among these.
@@ -67,25 +66,9 @@ impl<'p> Explicit<'p> {
         point.forward(&self.part, x)
     }
 
-    /// Evaluates at now + β(now − before). The arguments are affine, so without nesting that needs no product.
+    /// Evaluates at now + β(now − before).
     pub fn extrapolate(&self, point: &mut Evaluation, now: &Evaluation, before: &Evaluation, beta: f64) -> f64 {
-        let combine = |out: &mut [f64], now: &[f64], before: &[f64]| {
-            out.iter_mut()
-                .zip(now.iter().zip(before))
-                .for_each(|(out, (now, before))| *out = now + beta * (now - before));
-        };
-        combine(&mut point.columns, &now.columns, &before.columns);
-        if self.terms().iter().any(|term| term.target != Target::Objective) {
-            let x = point.columns[..self.part.variables()].to_vec();
-            return self.evaluate(point, &x);
-        }
-        point.objective = dot(&self.part.linear, &point.columns);
-        for (k, term) in self.terms().iter().enumerate() {
-            combine(&mut point.arguments[k], &now.arguments[k], &before.arguments[k]);
-            term.function.values(&point.arguments[k], &mut point.values[k]);
-            point.objective += dot(&term.weights, &point.values[k]);
-        }
-        point.objective
+        point.extrapolate(&self.part, now, before, beta)
     }
 
     /// The sum of the magnitudes of the value's terms, which bounds its rounding error.

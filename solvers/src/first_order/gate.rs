@@ -19,6 +19,13 @@ const NEAR_MISS: f64 = 0.8;
 /// A calibration is not trusted over more than this factor.
 const FARTHEST: f64 = 1e-3;
 
+/// A method's pace is read from this iteration on, each time that their number has doubled.
+const FIRST_READING: usize = 16;
+/// Convergence often speeds up. So it gives way only if it would need this multiple of the iterations that it has left,
+/// and has used this share of them.
+const FAR_BEHIND: f64 = 3.0;
+const FAIR_SHARE: f64 = 0.1;
+
 /// The schedule of one method's offers.
 pub(super) struct Gate {
     iteration: usize,
@@ -27,6 +34,8 @@ pub(super) struct Gate {
     /// The measure at which the certificate is expected to accept.
     threshold: f64,
     is_calibrated: bool,
+    /// The least measure so far, and at the last reading of the pace.
+    least: [f64; 2],
     /// The figures of the latest offer.
     shown: Iterate<'static>,
 }
@@ -40,7 +49,15 @@ impl Gate {
     /// A gate for a method whose iterations are so cheap, or so dear, that this many make a fair wait for an offer.
     pub fn spaced(driver: &Driver<'_>, spacing: usize) -> Self {
         let scheduled = if driver.start.as_ref().is_some_and(|start| start.dual.is_some()) { 1 } else { spacing };
-        Self { iteration: 0, scheduled, spacing, threshold: 0.0, is_calibrated: false, shown: Iterate::default() }
+        Self {
+            iteration: 0,
+            scheduled,
+            spacing,
+            threshold: 0.0,
+            is_calibrated: false,
+            least: [f64::INFINITY; 2],
+            shown: Iterate::default(),
+        }
     }
 
     /// Counts an iteration that reached `x`, and offers it if the measure or the schedule says so, or if a limit was
@@ -53,11 +70,30 @@ impl Gate {
         measure: f64,
         dual: impl FnOnce() -> &'d Dual,
     ) -> ControlFlow<()> {
+        self.read_pace(driver, measure);
         let limit = self.count(driver, x, value);
         if limit.is_break() || self.is_open(measure) {
             self.offer(driver, x, dual(), measure)?;
         }
         limit
+    }
+
+    /// Ends the method's patience if a rival waits, and at its present pace it would miss the threshold by far.
+    fn read_pace(&mut self, driver: &mut Driver<'_>, measure: f64) {
+        self.least[0] = self.least[0].min(measure);
+        if !self.iteration.is_power_of_two() {
+            return;
+        }
+        let ([now, before], done) = (self.least, self.iteration as f64);
+        self.least[1] = now;
+        let Some(left) = driver.iterations_left().filter(|_| self.iteration >= FIRST_READING && self.threshold > 0.0)
+        else {
+            return;
+        };
+        let needed = 0.5 * done * (now / self.threshold).ln() / (before / now).ln();
+        if done >= FAIR_SHARE * left as f64 && needed > FAR_BEHIND * left as f64 {
+            driver.set_patience(1);
+        }
     }
 
     /// Counts an iteration. A `value` of NaN shows that of the latest offer.

@@ -17,8 +17,8 @@ const HOPELESS_RATIO: f64 = 30.0;
 const HOPELESS_SECONDS: f64 = 2.0;
 /// A method that is outdone is taken to need this multiple of the time.
 const OUTDONE: f64 = 2.0;
-/// Below these seconds, analysing a route costs less than trying another on the chance that it is quick.
-const WORTH_A_TRY: f64 = 5e-3;
+/// No route is tried, on the chance that it is quick, ahead of one that takes fewer seconds than this.
+const WORTH_A_TRY: f64 = 3e-3;
 
 /// What a method expects a model to cost it.
 #[derive(Clone, Debug, PartialEq)]
@@ -54,7 +54,7 @@ pub struct Route {
     pub floor: f64,
     /// A method that is slower if this one is eligible.
     pub outdoes: Option<Method>,
-    /// The share of its estimate at which it goes ahead of a route that has not been analysed.
+    /// The share of its estimate by which it is ranked, since it can give way early.
     pub hope: f64,
 }
 
@@ -71,6 +71,14 @@ enum Standing {
 }
 
 impl Standing {
+    /// The time by which it is ranked.
+    fn hoped(&self, route: &Route) -> f64 {
+        match self {
+            Self::Eligible(estimate) => (route.hope * estimate.seconds).max(estimate.seconds.min(WORTH_A_TRY)),
+            Self::Deferred(_) | Self::Refused(_) => self.seconds(),
+        }
+    }
+
     fn seconds(&self) -> f64 {
         match self {
             Self::Eligible(estimate) => estimate.seconds,
@@ -126,33 +134,19 @@ impl Ranking {
         }
     }
 
-    /// The deferred route whose estimate is due. A hopeful route that is eligible takes the first place in its stead.
-    fn next_to_analyse(&mut self) -> Option<usize> {
-        let find = |wanted: &dyn Fn(&Route, &Standing) -> bool| {
-            self.standings.iter().position(|(route, standing)| wanted(route, standing))
+    /// The deferred route whose estimate is due: the first, or one that would outdo it.
+    fn next_to_analyse(&self) -> Option<usize> {
+        let (first, Standing::Deferred(_)) = self.standings.first()? else { return None };
+        let is_better = |(route, standing): &(Route, Standing)| {
+            route.outdoes == Some(first.method) && matches!(standing, Standing::Deferred(_))
         };
-        if let Some(k) = find(&|_, standing| matches!(standing, Standing::Deferred(0.0))) {
-            return Some(k);
-        }
-        let (first, Standing::Deferred(floor)) = self.standings.first()? else { return None };
-        let hopeful =
-            find(&|route, standing| matches!(standing, Standing::Eligible(own) if route.hope * own.seconds < *floor));
-        let Some(k) = hopeful.filter(|_| *floor >= WORTH_A_TRY) else {
-            let is_better = |route: &Route, standing: &Standing| {
-                route.outdoes == Some(first.method)
-                    && route.form == first.form
-                    && matches!(standing, Standing::Deferred(_))
-            };
-            return find(&is_better).or(Some(0));
-        };
-        self.standings[..=k].rotate_right(1);
-        None
+        self.standings.iter().position(|entry| entry.0.form == first.form && is_better(entry)).or(Some(0))
     }
 
     /// Sorts the methods, analyses a deferred one once it might be the fastest, and asks for the memory of the fastest.
     fn settle(&mut self, estimate: Estimator<'_>) {
         loop {
-            self.standings.sort_by(|a, b| a.1.seconds().total_cmp(&b.1.seconds()));
+            self.standings.sort_by(|a, b| a.1.hoped(&a.0).total_cmp(&b.1.hoped(&b.0)));
             if let Some(k) = self.next_to_analyse() {
                 let (route, standing) = (self.standings[k].0, self.judge(estimate(self.standings[k].0)));
                 for (_, other) in self.standings.iter_mut().filter(|(other, _)| route.outdoes == Some(other.method)) {
@@ -193,7 +187,8 @@ impl Ranking {
         // Another method is a better fallback than the same one on another form.
         let has_other = self.standings.iter().any(|entry| entry.0.method != route.method);
         self.standings.retain(|entry| is_hopeful(entry) && !(has_other && entry.0.method == route.method));
-        let rival_seconds = self.standings.first().map(|next| next.1.seconds()).filter(|seconds| seconds.is_finite());
+        let rival_seconds =
+            self.standings.iter().map(|next| next.1.seconds()).reduce(f64::min).filter(|seconds| seconds.is_finite());
         Some(Choice { route, seconds, rival_seconds })
     }
 }

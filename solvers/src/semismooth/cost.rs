@@ -32,6 +32,10 @@ const LINEAR_STEPS: f64 = 90.0;
 const FULLNESS: f64 = 8.0;
 /// Where the lines are curved and the variables are not, about this share of the shorter side is free.
 const SUPPORT: f64 = 0.3;
+/// A sparse system costs so much more with each free column that the method is tried in the hope of this share.
+const SPARSE_SUPPORT: f64 = 0.06;
+/// A norm of more entries than this is seldom at its kink.
+const WIDE_NORM: usize = 16;
 
 pub(super) fn trial(entries: f64, others: &[Placed<'_>]) -> f64 {
     let own =
@@ -78,7 +82,7 @@ pub(super) fn estimate(problem: &Composite<'_>, placement: &Placement) -> Estima
         if is_direct {
             let marks = if is_smooth { &mut is_curved } else { &mut rests };
             term.argument.operator.sparse.indices.iter().for_each(|&j| marks[j as usize] = true);
-        } else if is_smooth || shape == Shape::Norm {
+        } else if is_smooth || (shape == Shape::Norm && term.width() > WIDE_NORM) {
             curved_lines += rows;
         }
         own += rows
@@ -94,7 +98,8 @@ pub(super) fn estimate(problem: &Composite<'_>, placement: &Placement) -> Estima
         |curved: bool, resting: bool| (0..n).filter(|&j| is_curved[j] == curved && rests[j] == resting).count() as f64;
     let (always, curved, linear) = (count(true, false) + count(false, false), count(true, true), count(false, true));
     let (n, rigid) = (n as f64, m - curved_lines);
-    let free = always + 0.5 * curved + linear.min(1.5 * rigid + SUPPORT * curved_lines.min(linear));
+    let support = if is_dense(problem, placement) { SUPPORT } else { SPARSE_SUPPORT };
+    let free = always + 0.5 * curved + linear.min(1.5 * rigid + support * curved_lines.min(linear));
     // A step changes the sides of only so many lines, so where they are as many as the variables it takes many more.
     let crowding = (4.0 * rigid / n).max(1.0);
     let steps = crowding

@@ -86,11 +86,27 @@ impl Matrix {
         }
     }
 
-    /// y ← y + factor × the k-th column.
-    pub fn add_column(&self, y: &mut [f64], factor: f64, k: usize) {
-        match self {
-            Self::Dense(height, entries) => axpy(y, factor, &entries[k * height..][..*height]),
-            Self::Sparse(turned) => turned.row(k).for_each(|(i, a)| y[i] += factor * a),
+    /// Appends a combination of another's `columns`, plus some entries, with its rows scaled.
+    pub fn push_combination(
+        &mut self,
+        other: &Self,
+        columns: impl Iterator<Item = (usize, f64)>,
+        entries: impl Iterator<Item = (usize, f64)>,
+        scales: &[f64],
+    ) {
+        match (self, other) {
+            (Self::Dense(_, own), Self::Dense(height, all)) => {
+                let first = own.len();
+                own.resize(first + height, 0.0);
+                columns.for_each(|(k, factor)| axpy(&mut own[first..], factor, &all[k * height..][..*height]));
+                entries.for_each(|(i, entry)| own[first + i] += entry);
+                own[first..].iter_mut().zip(scales).for_each(|(entry, scale)| *entry *= scale);
+            }
+            (Self::Sparse(own), Self::Sparse(all)) => {
+                let parts = columns.flat_map(|(k, factor)| all.row(k).map(move |(i, a)| (i, factor * a)));
+                own.push_row(&mut parts.chain(entries).map(|(i, a)| (i as u32, a * scales[i])).collect());
+            }
+            (Self::Dense(..) | Self::Sparse(_), _) => debug_assert!(false, "a set and its root are stored alike"),
         }
     }
 
@@ -104,23 +120,7 @@ impl Matrix {
                 all.row(k).for_each(|(i, a)| turned.push(i, factor * scales[i] * a));
                 turned.end_row();
             }
-            (own, _) => {
-                let mut column = vec![0.0; scales.len()];
-                other.add_column(&mut column, factor, k);
-                own.push(&column, scales);
-            }
-        }
-    }
-
-    /// Appends a column, with its rows scaled.
-    pub fn push(&mut self, column: &[f64], scales: &[f64]) {
-        let scaled = column.iter().zip(scales).map(|(a, scale)| a * scale);
-        match self {
-            Self::Dense(_, entries) => entries.extend(scaled),
-            Self::Sparse(turned) => {
-                scaled.enumerate().for_each(|(i, a)| turned.push(i, a));
-                turned.end_row();
-            }
+            (own, _) => own.push_combination(other, std::iter::once((k, factor)), std::iter::empty(), scales),
         }
     }
 }

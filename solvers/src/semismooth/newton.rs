@@ -79,11 +79,9 @@ impl Set<'_> {
             root.push_column(&self.matrix, k, compliance.sqrt(), scales);
         }
         for row in (0..vectors.rows()).map(|k| vectors.row(k)) {
-            let mut column = vec![0.0; m];
-            for (entry, v) in row {
-                if entry < m { column[entry] -= v } else { self.matrix.add_column(&mut column, v, entry - m) }
-            }
-            root.push(&column, scales);
+            let (lines, columns): (Vec<_>, Vec<_>) = row.partition(|&(entry, _)| entry < m);
+            let columns = columns.into_iter().map(|(entry, v)| (entry - m, v));
+            root.push_combination(&self.matrix, columns, lines.into_iter().map(|(i, v)| (i, -v)), scales);
         }
     }
 

@@ -15,6 +15,8 @@ use std::ops::ControlFlow::{self, Break, Continue};
 
 /// The iteration limit when the user sets none.
 const PATIENCE: usize = 1000;
+/// It gives way once it cannot afford this many more factorisations like the next.
+const STEPS_AHEAD: f64 = 8.0;
 /// The *level* is the curvature that the proximal terms give, in natural units. It starts here, and stays above this.
 const FIRST_LEVEL: f64 = 2e-3;
 const LEAST_LEVEL: f64 = 1e-9;
@@ -186,7 +188,8 @@ impl<'p> Rounds<'p, '_> {
         drift: &mut f64,
         driver: &mut Driver<'_>,
     ) -> ControlFlow<(), (f64, Option<Step>)> {
-        let (damping, limits, left) = (self.damping(gradient), &self.model.limits, self.allowance - self.spent);
+        let (damping, limits, left) =
+            (self.damping(gradient), &self.model.limits, (self.allowance - self.spent) / STEPS_AHEAD);
         let Ok((direction, seconds)) = set.direction(&mut self.factors, (&self.y, gradient, &damping), limits, left)
         else {
             return Break(());

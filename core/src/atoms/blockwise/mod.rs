@@ -29,6 +29,7 @@ use super::{Scalar, Set, sets};
 use crate::function::abilities::*;
 use crate::function::{Epigraph, Form, Hessian, Properties, Slot};
 use fenchel_linalg::vector;
+pub use quad_form::{FormMatrix, scaled_factor};
 
 /// Splits a block (x, y) whose last entry is a number.
 fn split(z: &[f64]) -> (&[f64], f64) {

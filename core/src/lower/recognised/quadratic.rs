@@ -1,6 +1,7 @@
 //! Merges the squares and products in one entry into a single quadratic form.
 
 use crate::Error;
+use crate::atoms::FormMatrix;
 use crate::atoms::Kind;
 use crate::graph::{Data, Node, Shape};
 use crate::lower::constant::{nonzeros, sparse, transposed};
@@ -110,7 +111,7 @@ impl Lowering<'_, '_> {
         let (mut squares, mut weights) = (Vec::new(), Vec::new());
         for &(j, weight) in terms {
             let Some((group, block, _)) = self.applications.output(j) else { continue };
-            if let Kind::QuadForm(matrix) = &self.applications.groups[group].kind {
+            if let Kind::QuadForm(FormMatrix { matrix, .. }) = &self.applications.groups[group].kind {
                 let e = self.block_of(group, block);
                 pairs.add(&e, &self.combine(&e, e.shape, &self.flattened(matrix)?)?, vec![weight; e.size()]);
             } else {
@@ -141,7 +142,9 @@ impl Lowering<'_, '_> {
             (Csr::from_triplets(order, order, leading.collect()), basis.select(Shape::Vector(order), 0..order));
         let Some(leading) = self.semidefinite(&sparse(leading), rounding.max(own))? else { return Ok(None) };
         let form = if order <= SMALL_FORM {
-            let Some(rows) = self.factored(&nonzeros(&leading), SINGLE_ROUNDING, &basis)? else { return Ok(None) };
+            let Some(rows) = self.factored(&nonzeros(&leading.matrix), SINGLE_ROUNDING, &basis)? else {
+                return Ok(None);
+            };
             self.entrywise(Kind::Square, rows)?.sum()
         } else {
             self.apply_form(Form::new(leading), basis)?

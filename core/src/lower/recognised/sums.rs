@@ -4,6 +4,7 @@
 
 use super::inverse;
 use crate::Error;
+use crate::atoms::FormMatrix;
 use crate::atoms::Kind;
 use crate::graph::{Node, Shape};
 use crate::lower::Lowering;
@@ -76,7 +77,7 @@ impl Lowering<'_, '_> {
         let is_plain = constant >= 0.0 && terms.iter().all(is_square);
         for (j, weight) in terms.extract_if(.., |term| is_plain || is_square(term) && !self.is_quadratic(term.0)) {
             let Some((group, block, _)) = self.applications.output(j) else { continue };
-            if let Some(Kind::QuadForm(matrix)) = kind(j) {
+            if let Some(Kind::QuadForm(FormMatrix { matrix, .. })) = kind(j) {
                 // The form has passed its test already.
                 let Some(rows) =
                     self.factored(&self.flattened(matrix)?, SINGLE_ROUNDING, &self.block_of(group, block))?

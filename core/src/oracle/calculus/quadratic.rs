@@ -5,6 +5,7 @@ use super::Base;
 use super::analysis::Group;
 use super::squares::Squares;
 use super::triangle::{BATCH, Triangle};
+use crate::atoms::FormMatrix;
 use crate::atoms::Kind;
 use crate::composite::Term;
 use crate::function::Slot;
@@ -77,8 +78,8 @@ fn add_row(row: &mut [f64], factor: f64, term: &Term<'_>, i: usize, places: &[us
 fn root(term: &Term<'_>) -> Option<Csr> {
     match term.function.kind() {
         Kind::Square => Some(Csr::selection([0], 1)),
-        Kind::QuadForm(matrix) if matrix.rows() <= MOST_COLUMNS => root_by_eigenvalues(&matrix),
-        Kind::QuadForm(matrix) => {
+        Kind::QuadForm(FormMatrix { matrix, .. }) if matrix.rows() <= MOST_COLUMNS => root_by_eigenvalues(&matrix),
+        Kind::QuadForm(FormMatrix { matrix, .. }) => {
             let (squares, mut triplets) = (term.function.epigraph(matrix.rows())?.squares, Vec::new());
             for (k, &(slot, entry)) in (0..).zip(&squares).flat_map(|(k, row)| row.entries.iter().map(move |e| (k, e)))
             {

@@ -33,6 +33,8 @@ use std::ops::ControlFlow;
 
 /// After this many iterations the accelerated method takes over.
 const PATIENCE: usize = 300;
+/// It gives way once it cannot afford this many more steps like the last.
+const STEPS_AHEAD: f64 = 3.0;
 /// The set takes in at least this many variables at once,
 const LEAST_INTAKE: usize = 100;
 /// and otherwise this share of those that are free.
@@ -179,10 +181,11 @@ impl<'p> WorkingSets<'p> {
             if is_last {
                 break;
             }
+            let before = newton.spent;
             newton.step(residual);
             runaway.watch(&newton.now.columns, driver)?;
             residual = newton.residual();
-            if newton.spent > driver.allowance(expected) {
+            if newton.spent + STEPS_AHEAD * (newton.spent - before) > driver.allowance(expected) {
                 driver.set_patience(1);
             }
             limit = gate.count(driver, &newton.now.columns, problem.constant + newton.value(&newton.now));

@@ -4,14 +4,36 @@ mod resolvent;
 mod root;
 
 use super::*;
-use crate::operator::{Csr, DenseBlock, Operator};
+use crate::operator::{Csr, DenseBlock, Entries, Operator};
 use resolvent::Resolvent;
 use root::Root;
+pub use root::scaled_factor;
 use std::sync::{Arc, Mutex, OnceLock};
+
+/// The matrix of a form.
+#[derive(Clone, Debug)]
+pub struct FormMatrix {
+    pub matrix: Arc<Operator>,
+    /// Its [`scaled_factor`] for a unit diagonal, if the test that it is semidefinite found that.
+    pub factor: Option<Arc<Vec<f64>>>,
+}
+
+impl From<Operator> for FormMatrix {
+    fn from(matrix: Operator) -> Self {
+        Self { matrix: Arc::new(matrix), factor: None }
+    }
+}
+
+impl PartialEq for FormMatrix {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.matrix, &other.matrix) || self.matrix == other.matrix
+    }
+}
 
 /// Each factorisation is made when it is first needed.
 pub struct QuadForm {
     matrix: Arc<Operator>,
+    factor: Option<Arc<Vec<f64>>>,
     root: OnceLock<Root>,
     resolvent: Mutex<Option<Resolvent>>,
     spectrum: OnceLock<(f64, f64)>,
@@ -23,25 +45,25 @@ const FLAT: f64 = 1e-13;
 const LONG_STEP: f64 = 1e3;
 
 impl QuadForm {
-    pub fn new(matrix: Arc<Operator>) -> Self {
-        Self { matrix, root: OnceLock::new(), resolvent: Mutex::new(None), spectrum: OnceLock::new() }
+    pub fn new(FormMatrix { matrix, factor }: FormMatrix) -> Self {
+        Self { matrix, factor, root: OnceLock::new(), resolvent: Mutex::new(None), spectrum: OnceLock::new() }
     }
 
     /// Two singular matrices for the identity suite: a dense one of order 5, and the Laplacian of a path of 100.
-    pub fn examples() -> [Arc<Operator>; 2] {
+    pub fn examples() -> [FormMatrix; 2] {
         let mut seed = 1;
         let root = [(); 5].map(|()| [(); 3].map(|()| numerics::noise(&mut seed)));
         let entries = Arc::new(root.iter().flat_map(|a| root.iter().map(|b| vector::dot(a, b))).collect());
         let block = DenseBlock { rows: 0..5, columns: 0..5, entries, row_scale: vec![1.0; 5] };
         let path = (0..99).flat_map(|i| [(i, i, 1.0), (i + 1, i + 1, 1.0), (i, i + 1, -1.0), (i + 1, i, -1.0)]);
         let sparse = Csr::from_triplets(100, 100, path.collect());
-        [Operator::new(Csr::zero(5, 5), vec![block]), sparse.into()].map(Arc::new)
+        [Operator::new(Csr::zero(5, 5), vec![block]), sparse.into()].map(FormMatrix::from)
     }
 
     /// No lock is held while factoring, since a thread that waits for its helpers may take up another block.
     fn root(&self) -> &Root {
         self.root.get().unwrap_or_else(|| {
-            let root = Root::new(&self.matrix);
+            let root = Root::new(&FormMatrix { matrix: self.matrix.clone(), factor: self.factor.clone() });
             self.root.get_or_init(|| root)
         })
     }
@@ -49,11 +71,16 @@ impl QuadForm {
     /// Bounds on the least and the greatest eigenvalue, by Gershgorin's discs and the Frobenius norm.
     fn spectrum(&self) -> (f64, f64) {
         *self.spectrum.get_or_init(|| {
-            let (mut discs, mut squares) = (vec![(0.0, 0.0); self.matrix.rows()], 0.0);
-            self.matrix.for_each_entry(|i, j, entry| {
-                squares += entry * entry;
-                if i == j { discs[i].0 += entry } else { discs[i].1 += entry.abs() }
-            });
+            let (ones, mut sums) = (vec![1.0; self.matrix.rows()], vec![0.0; self.matrix.rows()]);
+            self.matrix.add_transposed_magnitude_product(&mut sums, &ones);
+            let squares = vector::norm1(&self.matrix.product_of(Entries::Squares, &ones));
+            let discs: Vec<_> = self
+                .matrix
+                .diagonal()
+                .into_iter()
+                .zip(sums)
+                .map(|(centre, sum)| (centre, sum - centre.abs()))
+                .collect();
             let least = discs.iter().fold(f64::INFINITY, |least, (centre, radius)| least.min(centre - radius));
             let greatest = discs.iter().fold(0.0f64, |most, (centre, radius)| most.max(centre + radius));
             (least.max(0.0), if squares > f64::MIN_POSITIVE { greatest.min(f64::sqrt(squares)) } else { greatest })
