@@ -53,6 +53,8 @@ macro_rules! with_methods {
             Splitting "splitting": first_order::Variant::Splitting, Candidate, Products;
             /// Semismooth Newton steps inside the method of multipliers, for models in which few variables are free.
             Semismooth "semismooth": semismooth::Semismooth, Candidate, Products;
+            /// Working sets of rows, for models in which few of very many constraints or scenarios bind.
+            RowGeneration "row_generation": row_generation::RowGeneration, Candidate, Entries;
         }
     };
 }

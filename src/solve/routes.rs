@@ -12,8 +12,10 @@ use fenchel_solvers::{Reads, Role, SOLVERS, Solver, solver};
 use std::cell::OnceCell;
 
 /// The time and the memory that it takes to form one entry.
-const FORMING_SECONDS: f64 = 3e-8;
+const FORMING_SECONDS: f64 = 6e-8;
 const FORMING_BYTES: f64 = 24.0;
+/// A method that reads entries takes this long to analyse each.
+const ANALYSIS_SECONDS: f64 = 2e-7;
 /// Entries are few up to this number, and this many more for each column.
 const FEW_ENTRIES: f64 = 1e6;
 const ENTRIES_PER_COLUMN: f64 = 8.0;
@@ -42,7 +44,8 @@ impl<'p, 'a> Routes<'p, 'a> {
         let (few, mut routes) = (FEW_ENTRIES + ENTRIES_PER_COLUMN * problem.columns() as f64, Vec::new());
         for solver in SOLVERS.iter().filter(is_allowed) {
             let mut add = |form: Form, entries: f64| {
-                let floor = FORMING_SECONDS * entries
+                let floor = (FORMING_SECONDS + if solver.reads == Reads::Entries { ANALYSIS_SECONDS } else { 0.0 })
+                    * entries
                     + FACTORING_SECONDS * (entries - few).max(0.0)
                     + if named.is_some() { 0.0 } else { solver.engine.floor(problem) };
                 let (outdoes, hope) = (solver.engine.outdoes(problem), solver.engine.hope());

@@ -41,6 +41,11 @@ impl DenseBlock {
         fenchel_linalg::view(&self.entries, self.rows.len(), self.columns.len())
     }
 
+    /// Whether the two have the same entries and columns, as the two sides of an absolute value do.
+    pub fn is_twin(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.entries, &other.entries) && self.columns == other.columns
+    }
+
     /// The block's own j-th column, without the factors of the rows.
     #[inline]
     pub fn column(&self, j: usize) -> &[f64] {

@@ -1,6 +1,6 @@
 //! Products with an operator, with its transpose, and with a function of its entries.
 
-use super::Operator;
+use super::{DenseBlock, Operator};
 use fenchel_linalg::Threads;
 use fenchel_linalg::vector::{self, sum_pairs, vectorised};
 
@@ -121,11 +121,14 @@ impl Operator {
     pub fn add_product_of(&self, entries: Entries, y: &mut [f64], x: &[f64]) {
         let threads = Threads::current();
         specialised!(entries, |f| self.sparse.add_product(y, x, threads, f));
-        for block in &self.dense {
-            with_scratch(block.rows.len(), |product| {
-                entries.add_dense_product(product, &block.entries, &x[block.columns.clone()], threads);
-                let scaled = product.iter().zip(&block.row_scale).map(|(sum, &scale)| sum * entries.of_scale(scale));
-                y[block.rows.clone()].iter_mut().zip(scaled).for_each(|(y, entry)| *y += entry);
+        for twins in self.dense.chunk_by(DenseBlock::is_twin) {
+            with_scratch(twins[0].rows.len(), |product| {
+                entries.add_dense_product(product, &twins[0].entries, &x[twins[0].columns.clone()], threads);
+                for block in twins {
+                    let scaled =
+                        product.iter().zip(&block.row_scale).map(|(sum, &scale)| sum * entries.of_scale(scale));
+                    y[block.rows.clone()].iter_mut().zip(scaled).for_each(|(y, entry)| *y += entry);
+                }
             });
         }
         for part in &self.implicit {
@@ -138,11 +141,19 @@ impl Operator {
     pub fn add_transposed_product_of(&self, entries: Entries, x: &mut [f64], y: &[f64]) {
         let threads = Threads::current();
         specialised!(entries, |f| self.sparse.add_transposed_product(x, y, threads, f));
-        for block in self.dense.iter().filter(|block| y[block.rows.clone()].iter().any(|&y| y != 0.0)) {
-            with_scratch(block.rows.len(), |scaled| {
-                let factors = y[block.rows.clone()].iter().zip(&block.row_scale);
-                scaled.iter_mut().zip(factors).for_each(|(entry, (y, &scale))| *entry = y * entries.of_scale(scale));
-                entries.add_transposed_dense_product(&mut x[block.columns.clone()], &block.entries, scaled, threads);
+        let is_used = |block: &DenseBlock| y[block.rows.clone()].iter().any(|&y| y != 0.0);
+        for twins in self.dense.chunk_by(DenseBlock::is_twin).filter(|twins| twins.iter().any(is_used)) {
+            with_scratch(twins[0].rows.len(), |scaled| {
+                for block in twins {
+                    let factors = y[block.rows.clone()].iter().zip(&block.row_scale);
+                    scaled.iter_mut().zip(factors).for_each(|(sum, (y, &scale))| *sum += y * entries.of_scale(scale));
+                }
+                entries.add_transposed_dense_product(
+                    &mut x[twins[0].columns.clone()],
+                    &twins[0].entries,
+                    scaled,
+                    threads,
+                );
             });
         }
         self.add_transposed_implicit_product(entries, x, y);

@@ -31,6 +31,8 @@ const ITERATION_LIMIT: usize = 150;
 /// The method gives up after this many iterations in which neither its gap nor its error has fallen to the share below.
 const PATIENCE: usize = 10;
 const PROGRESS: f64 = 0.7;
+/// An iteration that ends in an offer counts as this many of those.
+const OFFER_WEIGHT: usize = 3;
 /// A point is offered once the products are within this share of the goal.
 const NEAR: f64 = 0.3;
 /// Once the tolerance is met, this many more iterations may go towards the goal.
@@ -39,6 +41,8 @@ const EXTRA_ITERATIONS: usize = 4;
 /// short there, so after one below this length only an error below this share of the tolerance ends the solve.
 const EASY_STEP: f64 = 0.5;
 const DOUBT: f64 = 0.03;
+/// The end of a path begins at this relative gap.
+const LATE: f64 = 1e-4;
 /// Products that have grown by this factor over their least show multipliers or a point that run away.
 const RUNAWAY: f64 = 1e6;
 /// With this many rows and sparse entries, writing a cone program only to price it is dear.
@@ -111,7 +115,7 @@ fn follow(problem: &Composite<'_>, layout: &Layout, mut path: Path<'_>, driver: 
     let mut floor = path.natural_value().min(1.0) * driver.tolerance();
     let mut outcome = path.begin().map(|()| 1.0);
     while outcome.is_ok() && idle < PATIENCE && !(path.gap > RUNAWAY * least[0]) {
-        outcome = path.step();
+        outcome = path.step(path.gap <= LATE * (problem.constant + path.sums.value).abs());
         let Ok(step) = outcome else { break };
         let (value, gap) = (problem.constant + path.sums.value, path.gap + path.error);
         let relative = gap / value.abs().max(floor);
@@ -130,7 +134,7 @@ fn follow(problem: &Composite<'_>, layout: &Layout, mut path: Path<'_>, driver: 
                 return;
             }
         }
-        idle += 1;
+        idle += if measures[1].is_finite() { OFFER_WEIGHT } else { 1 };
         for (least, now) in least.iter_mut().zip(measures).filter(|(least, now)| *now < PROGRESS * **least) {
             (*least, idle) = (now, 0);
         }

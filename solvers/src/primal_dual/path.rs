@@ -22,6 +22,8 @@ const TRUSTED_STEP: f64 = 0.1;
 /// A step goes this share of the way to the boundary. In a curved cone a short one goes only the second share.
 const FRACTION: f64 = 0.99;
 const CURVED_FRACTION: f64 = 0.9;
+/// Near the end, a step this short shows that the terms of rank one of a norm have cancelled beyond repair.
+const BLOCKED: f64 = 0.02;
 /// There is one centrality corrector for each so many directions that a factorisation costs, up to the most.
 const DIRECTIONS_PER_CORRECTOR: f64 = 0.7;
 const MOST_CORRECTORS: f64 = 3.0;
@@ -240,10 +242,13 @@ impl<'p> Path<'p> {
         longest
     }
 
-    /// Takes one step, and returns its length.
-    pub fn step(&mut self) -> Result<f64, Breakdown> {
+    /// Takes one step, and returns its length. If it `is_late`, it stays where it is rather than take a blocked one.
+    pub fn step(&mut self, is_late: bool) -> Result<f64, Breakdown> {
         self.factor()?;
         let longest = self.predict_and_correct();
+        if is_late && !self.layout.norms.is_empty() && longest.shorter() < BLOCKED {
+            return Err(Breakdown);
+        }
         let least = if self.layout.norms.is_empty() { FRACTION } else { CURVED_FRACTION };
         let fraction = least + (FRACTION - least) * longest.shorter().min(1.0);
         let (mut steps, mut missed) = (longest.map(|step| (fraction * step).min(1.0)), 0.0);

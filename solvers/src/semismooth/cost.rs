@@ -15,7 +15,7 @@ pub(super) const BYTES_PER_PLACE: f64 = 60.0;
 /// The seconds of a trial for each entry, for each row of another term, and for each row of a curve.
 const ENTRY: f64 = 2e-9;
 const ROW: f64 = 6e-9;
-const CURVE: f64 = 3e-8;
+const CURVE: f64 = 1.5e-8;
 /// The seconds of pricing for each entry, and the memory for one.
 pub(super) const PRICING: f64 = 1.2e-8;
 const BYTES_PER_ENTRY: f64 = 200.0;

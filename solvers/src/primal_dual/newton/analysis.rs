@@ -9,7 +9,6 @@ use crate::system::{Coupling, Link, Pivot, Structure, System};
 use fenchel_core::composite::Composite;
 use fenchel_core::operator::{Csr, DenseBlock, Operator};
 use fenchel_linalg::{Breakdown, Threads, limits, view_mut};
-use std::sync::Arc;
 
 /// A sparse matrix fills in completely if more than about this share of its entries are there.
 const CROWDED: f64 = 0.1;
@@ -59,9 +58,7 @@ fn couplings(blocks: &[DenseBlock], columns: &[u32], lines: &[u32]) -> Vec<Coupl
             links.iter_mut().for_each(|link: &mut Link| link.unknown = numbers[link.unknown as usize]);
             links.retain(|link| link.unknown != ABSENT && link.factor != 0.0);
         }
-        let is_twin =
-            |other: &DenseBlock| Arc::ptr_eq(&other.entries, &block.entries) && other.columns == block.columns;
-        match found.iter_mut().rfind(|(other, _)| is_twin(other)) {
+        match found.iter_mut().rfind(|(other, _)| other.is_twin(block)) {
             Some((_, twin)) => twin.rows.append(&mut coupling.rows),
             None => found.push((block, coupling)),
         }
