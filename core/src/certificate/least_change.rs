@@ -8,7 +8,7 @@ use crate::operator::budget::within_memory;
 use crate::operator::{Csr, Entries, Operator};
 use fenchel_linalg::dense::{self, PivotGuard, Update};
 use fenchel_linalg::sparse::{Ldlt, Pivot};
-use fenchel_linalg::vector::{axpy, dot, norm_inf};
+use fenchel_linalg::vector::{axpy, dot, norm_inf, norm2};
 use fenchel_linalg::{Threads, limits, view, view_mut};
 
 /// Added to the unit diagonal of BᵀB, to outweigh the rounding of a dense factorisation...
@@ -28,6 +28,11 @@ const DENSE_SHARE: f64 = 0.1;
 /// With a preconditioner, each iteration resolves one of the few singular values that it missed.
 const PRECONDITIONED_ITERATIONS: usize = 20;
 const MOST_ITERATIONS: usize = 2000;
+/// Plain iterations are tried first for as long as each so many of them cut the residual by this factor.
+const ROUND: usize = 8;
+const BRISK: f64 = 0.1;
+/// That is done only where a dense factorisation would take the time of this many.
+const DEAR: f64 = 300.0;
 
 enum Preconditioner {
     None,
@@ -51,8 +56,9 @@ pub(super) struct LeastChange {
     matrix: Operator,
     /// The factor that made each so.
     scales: Vec<f64>,
-    preconditioner: Preconditioner,
-    iterations: usize,
+    /// It is made only once plain iterations have proved slow.
+    preconditioner: Option<Preconditioner>,
+    seconds: f64,
 }
 
 /// The same rows, with their implicit parts formed if that takes about these `seconds` at most.
@@ -128,31 +134,24 @@ impl LeastChange {
             matrix.scale_columns(&factors);
             scales.iter_mut().zip(factors).for_each(|(scale, factor)| *scale *= factor);
         }
-        let (stored, scattered) = (matrix.stored() as f64, (matrix.sparse.values.len() + m + n) as f64);
-        let (dense, ordering) = (dense_seconds(m, n), ORDERING_SECONDS_PER_ENTRY * (stored + (m + n) as f64));
-        let factored = matrix.implicit.is_empty().then(|| {
-            let sparse =
-                (ordering < dense.min(seconds)).then(|| Preconditioner::sparse(&matrix.to_csr(), dense.min(seconds)));
-            sparse.flatten().or_else(|| (dense <= seconds).then(|| Preconditioner::dense(&matrix))?)
-        });
-        let affordable = seconds / (ITERATION_SECONDS_PER_ENTRY * (scattered + DENSE_SHARE * stored));
-        match factored.flatten() {
-            Some(preconditioner) => Self { matrix, scales, preconditioner, iterations: PRECONDITIONED_ITERATIONS },
-            None => Self {
-                matrix,
-                scales,
-                preconditioner: Preconditioner::None,
-                iterations: MOST_ITERATIONS.min(affordable as usize),
-            },
-        }
+        Self { matrix, scales, preconditioner: None, seconds }
+    }
+
+    fn factored(&self) -> Option<Preconditioner> {
+        let (matrix, seconds) = (Some(&self.matrix).filter(|matrix| matrix.implicit.is_empty())?, self.seconds);
+        let (m, n) = (matrix.rows(), matrix.columns());
+        let (dense, ordering) = (dense_seconds(m, n), ORDERING_SECONDS_PER_ENTRY * (matrix.stored() + m + n) as f64);
+        let sparse =
+            (ordering < dense.min(seconds)).then(|| Preconditioner::sparse(&matrix.to_csr(), dense.min(seconds)));
+        sparse.flatten().or_else(|| (dense <= seconds).then(|| Preconditioner::dense(matrix))?)
     }
 
     fn precondition(&mut self, v: &mut Vec<f64>) {
         let n = self.matrix.columns();
         match &mut self.preconditioner {
-            Preconditioner::None => {}
-            Preconditioner::Dense(factor) => dense::cholesky_solve(view(factor, n, n), v),
-            Preconditioner::Sparse(factors) => {
+            None | Some(Preconditioner::None) => {}
+            Some(Preconditioner::Dense(factor)) => dense::cholesky_solve(view(factor, n, n), v),
+            Some(Preconditioner::Sparse(factors)) => {
                 v.resize(n + self.matrix.rows(), 0.0);
                 factors.solve(v);
                 v.truncate(n);
@@ -162,12 +161,36 @@ impl LeastChange {
 
     /// u and ε. It stops once each entry of the residual is within its `noise`.
     pub fn solve(&mut self, r: &[f64], noise: &[f64], wanted: Best) -> (Vec<f64>, Vec<f64>) {
+        let matrix = &self.matrix;
+        let scattered = (matrix.sparse.values.len() + matrix.rows() + matrix.columns()) as f64;
+        let each = ITERATION_SECONDS_PER_ENTRY * (scattered + DENSE_SHARE * matrix.stored() as f64);
+        let affordable = MOST_ITERATIONS.min((self.seconds / each) as usize);
+        if self.preconditioner.is_none() {
+            let is_dear = matrix.is_sparse() && dense_seconds(matrix.rows(), matrix.columns()) > DEAR * each;
+            if is_dear && let (found, true) = self.iterate(r, noise, wanted, affordable) {
+                return found;
+            }
+            self.preconditioner = Some(self.factored().unwrap_or(Preconditioner::None));
+        }
+        let is_plain = matches!(self.preconditioner, Some(Preconditioner::None));
+        self.iterate(r, noise, wanted, if is_plain { affordable } else { PRECONDITIONED_ITERATIONS }).0
+    }
+
+    /// Takes at most so many iterations, and says whether the residual is then within its noise.
+    fn iterate(&mut self, r: &[f64], noise: &[f64], wanted: Best, most: usize) -> ((Vec<f64>, Vec<f64>), bool) {
         let (m, n) = (self.matrix.rows(), self.matrix.columns());
         let scaled = |v: &[f64]| -> Vec<f64> { v.iter().zip(&self.scales).map(|(v, scale)| v * scale).collect() };
         let (target, mut r, noise) = (scaled(r), scaled(r), scaled(noise));
         let (mut u, mut change, mut direction) = (vec![0.0; n], vec![0.0; m], vec![0.0; n]);
         let (mut best, mut least, mut product) = ((u.clone(), change.clone()), f64::INFINITY, f64::INFINITY);
-        for _ in 0..self.iterations {
+        let (mut earlier, mut excess) = (f64::INFINITY, f64::INFINITY);
+        for iteration in 0..most {
+            if self.preconditioner.is_none() && iteration % ROUND == 0 {
+                let length = norm2(&r);
+                if !(length <= BRISK * std::mem::replace(&mut earlier, length)) {
+                    break;
+                }
+            }
             let mut gradient = r.clone();
             self.precondition(&mut gradient);
             let momentum = dot(&gradient, &r) / product;
@@ -186,7 +209,7 @@ impl LeastChange {
             axpy(&mut u, step, &direction);
             axpy(&mut change, step, &image);
             self.matrix.add_transposed_product(&mut r, &image.iter().map(|entry| -step * entry).collect::<Vec<_>>());
-            let excess = r.iter().zip(&noise).fold(0.0f64, |most, (r, noise)| most.max(r.abs() - noise));
+            excess = r.iter().zip(&noise).fold(0.0f64, |most, (r, noise)| most.max(r.abs() - noise));
             let fault = match wanted {
                 Best::Nearest => excess,
                 Best::Steepest => -dot(&target, &u) / dot(&change, &change).sqrt(),
@@ -199,6 +222,6 @@ impl LeastChange {
             }
         }
         best.0.iter_mut().zip(&self.scales).for_each(|(u, scale)| *u *= scale);
-        best
+        (best, excess == 0.0)
     }
 }

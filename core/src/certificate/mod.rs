@@ -27,6 +27,7 @@ pub use scale::Sizes;
 use crate::composite::{Composite, Dual};
 use scale::Scale;
 use std::cell::OnceCell;
+use std::sync::Arc;
 
 /// A sum within this share of the magnitudes of its terms is zero but for rounding.
 const ROUNDING: f64 = 32.0 * f64::EPSILON;
@@ -113,6 +114,7 @@ impl Candidate {
 struct Evidence {
     state: state::State,
     lagrangian: lagrangian::Lagrangian,
+    scale: Option<Arc<Scale>>,
 }
 
 /// The judge of one model.
@@ -120,7 +122,7 @@ pub struct Certificate<'a> {
     problem: &'a Composite<'a>,
     tolerance: f64,
     ambition: f64,
-    scale: OnceCell<Scale>,
+    scale: OnceCell<Arc<Scale>>,
 }
 
 impl<'a> Certificate<'a> {
@@ -148,7 +150,7 @@ impl<'a> Certificate<'a> {
     }
 
     fn scale(&self) -> &Scale {
-        self.scale.get_or_init(|| Scale::new(self.problem))
+        self.scale.get_or_init(|| Arc::new(Scale::new(self.problem)))
     }
 }
 

@@ -58,7 +58,8 @@ impl Certificate<'_> {
             Some(mut lagrangian) => {
                 trial.judge(&lagrangian, assessment);
                 candidate.dual = std::mem::take(&mut lagrangian.dual);
-                candidate.evidence = Some(Box::new(Evidence { state: trial.state, lagrangian }));
+                candidate.evidence =
+                    Some(Box::new(Evidence { state: trial.state, lagrangian, scale: self.scale.get().cloned() }));
             }
             None => candidate.dual = Dual::zero(self.problem),
         }

@@ -18,6 +18,7 @@ const KEPT_ENTRIES: usize = 100_000;
 const MOST_GROWTH: f64 = 1e10;
 
 /// The relative sizes of the columns, and the size that the data give them.
+#[derive(Debug)]
 pub(super) struct Scale {
     pub relative: Vec<f64>,
     /// The multiple of `relative` at which the columns balance the largest offset; 0 if there is no offset.
@@ -36,7 +37,7 @@ impl Certificate<'_> {
     pub fn recall(&self, sizes: Box<Sizes>) -> Option<Box<Sizes>> {
         let applies = sizes.linear == self.problem.linear && sizes.operators.iter().eq(self.problem.operators());
         applies.then(|| {
-            self.scale.get_or_init(|| Scale::with_relative(self.problem, sizes.relative.clone()));
+            self.scale.get_or_init(|| Scale::with_relative(self.problem, sizes.relative.clone()).into());
             sizes
         })
     }

@@ -21,10 +21,11 @@ const FARTHEST: f64 = 1e-3;
 
 /// A method's pace is read from this iteration on, each time that their number has doubled.
 const FIRST_READING: usize = 16;
-/// Convergence often speeds up. So it gives way only if it would need this multiple of the iterations that it has left,
-/// and has used this share of them.
-const FAR_BEHIND: f64 = 3.0;
+/// It gives way if it would need this multiple of the iterations that it has left, and has used this share of them.
+const FAR_BEHIND: f64 = 1.5;
 const FAIR_SHARE: f64 = 0.1;
+/// The digits gained in a doubling double if convergence is linear. They are taken to grow at least by this factor.
+const LEAST_SPEEDUP: f64 = 1.25;
 
 /// The schedule of one method's offers.
 pub(super) struct Gate {
@@ -34,8 +35,10 @@ pub(super) struct Gate {
     /// The measure at which the certificate is expected to accept.
     threshold: f64,
     is_calibrated: bool,
-    /// The least measure so far, and at the last reading of the pace.
-    least: [f64; 2],
+    /// The least measure so far, and at the last two readings of the pace.
+    least: [f64; 3],
+    /// The threshold, however far off it is.
+    goal: f64,
     /// The figures of the latest offer.
     shown: Iterate<'static>,
 }
@@ -55,7 +58,8 @@ impl Gate {
             spacing,
             threshold: 0.0,
             is_calibrated: false,
-            least: [f64::INFINITY; 2],
+            least: [f64::INFINITY; 3],
+            goal: 0.0,
             shown: Iterate::default(),
         }
     }
@@ -84,13 +88,17 @@ impl Gate {
         if !self.iteration.is_power_of_two() {
             return;
         }
-        let ([now, before], done) = (self.least, self.iteration as f64);
-        self.least[1] = now;
-        let Some(left) = driver.iterations_left().filter(|_| self.iteration >= FIRST_READING && self.threshold > 0.0)
-        else {
+        let ([now, before, first], done) = (self.least, self.iteration as f64);
+        self.least = [now, now, before];
+        let goal = if self.is_calibrated { self.goal } else { self.threshold };
+        let Some(left) = driver.iterations_left().filter(|_| self.iteration >= FIRST_READING && goal > 0.0) else {
             return;
         };
-        let needed = 0.5 * done * (now / self.threshold).ln() / (before / now).ln();
+        let (gain, wanted) = ((before / now).ln(), (now / goal).ln().max(0.0));
+        let speedup = (gain / (first / before).ln()).max(LEAST_SPEEDUP).min(2.0);
+        // The gains of the next doublings are a geometric series.
+        let doublings = (wanted / gain * (speedup - 1.0) / speedup).ln_1p() / speedup.ln();
+        let needed = done * (doublings.exp2() - 1.0);
         if done >= FAIR_SHARE * left as f64 && needed > FAR_BEHIND * left as f64 {
             driver.set_patience(1);
         }
@@ -135,7 +143,7 @@ impl Gate {
         self.threshold = if measure > 0.0 { factor * measure } else { -1.0 };
         let negligible = NEGLIGIBLE_SPACINGS * self.spacing + (NEGLIGIBLE_SHARE * self.iteration as f64) as usize;
         self.scheduled = self.iteration + (2 * self.iteration).clamp(self.spacing, negligible);
-        self.is_calibrated = true;
+        (self.is_calibrated, self.goal) = (true, goal / verdict.error() * measure);
         verdict
     }
 }

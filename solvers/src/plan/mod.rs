@@ -17,6 +17,8 @@ const HOPELESS_RATIO: f64 = 30.0;
 const HOPELESS_SECONDS: f64 = 2.0;
 /// A method that is outdone is taken to need this multiple of the time.
 const OUTDONE: f64 = 2.0;
+/// A route usually takes about this multiple of its floor.
+const ABOVE_FLOOR: f64 = 3.0;
 /// No route is tried, on the chance that it is quick, ahead of one that takes fewer seconds than this.
 const WORTH_A_TRY: f64 = 3e-3;
 
@@ -71,6 +73,11 @@ enum Standing {
 }
 
 impl Standing {
+    /// The time that it is likely to take, with its analysis.
+    fn likely(&self) -> f64 {
+        self.seconds() * if matches!(self, Self::Deferred(_)) { ABOVE_FLOOR } else { 1.0 }
+    }
+
     /// The time by which it is ranked.
     fn hoped(&self, route: &Route) -> f64 {
         match self {
@@ -188,7 +195,7 @@ impl Ranking {
         let has_other = self.standings.iter().any(|entry| entry.0.method != route.method);
         self.standings.retain(|entry| is_hopeful(entry) && !(has_other && entry.0.method == route.method));
         let rival_seconds =
-            self.standings.iter().map(|next| next.1.seconds()).reduce(f64::min).filter(|seconds| seconds.is_finite());
+            self.standings.iter().map(|next| next.1.likely()).reduce(f64::min).filter(|seconds| seconds.is_finite());
         Some(Choice { route, seconds, rival_seconds })
     }
 }

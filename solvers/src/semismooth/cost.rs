@@ -5,7 +5,7 @@ use crate::plan::Estimate;
 use fenchel_core::composite::Composite;
 
 /// The seconds of a floating-point operation in a matrix product, and of an entry in a product with a vector.
-pub(super) const FLOP: f64 = 2.5e-11;
+const FLOP: f64 = 2.5e-11;
 pub(super) const DENSE_ENTRY: f64 = 2e-10;
 pub(super) const SPARSE_ENTRY: f64 = 1e-9;
 /// The seconds to order and analyse a sparse system, for each entry and each unknown, and the memory of an entry.
@@ -46,6 +46,11 @@ pub(super) fn trial(entries: f64, others: &[Placed<'_>]) -> f64 {
 /// The seconds to form and order a sparse product of this order, from rows whose squared lengths add up to `pairs`.
 pub(super) fn sparse_forming(pairs: f64, order: f64) -> f64 {
     1.5 * SPARSE_ENTRY * pairs + UNKNOWN * order + PLACE * (0.1 * pairs).min(0.05 * order * order)
+}
+
+/// The seconds to multiply out a dense matrix of this shape, on its shorter side.
+pub(super) fn dense_forming(rows: f64, columns: f64) -> f64 {
+    rows * columns * (FLOP * rows.min(columns) + 5.0 * DENSE_ENTRY)
 }
 
 pub(super) fn dense_factoring(order: f64) -> f64 {
@@ -114,7 +119,7 @@ pub(super) fn estimate(problem: &Composite<'_>, placement: &Placement) -> Estima
     let (factoring, product, stored) = if is_dense(problem, placement) {
         let order = m.min(free);
         (
-            m * free * (FLOP * order + 5.0 * DENSE_ENTRY) + dense_factoring(order),
+            dense_forming(m, free) + dense_factoring(order),
             DENSE_ENTRY * m * set,
             8.0 * (m * (set + free) + order * order),
         )

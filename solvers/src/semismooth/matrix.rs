@@ -9,11 +9,17 @@ use fenchel_linalg::dense::{self, PivotGuard, Update};
 use fenchel_linalg::sparse::{Ldlt, Pivot};
 use fenchel_linalg::vector::{self, axpy};
 use fenchel_linalg::{Breakdown, Threads, limits, view, view_mut};
+use std::borrow::Cow;
 
 /// A sparse matrix fills in completely if more than about this share of its entries are there.
 const CROWDED: f64 = 0.1;
 /// Up to this order, a dense factorisation is faster than an ordering.
 const SMALL: usize = 100;
+/// Every pivot is at least 1, but for rounding.
+const GUARD: PivotGuard = PivotGuard { threshold: 0.5, replacement: 1e128 };
+/// A chunk of a dense R has at least this many entries and columns.
+const CHUNK_ENTRIES: usize = 1 << 16;
+const CHUNK_COLUMNS: usize = 256;
 
 #[derive(Clone)]
 pub(super) enum Matrix {
@@ -127,7 +133,10 @@ impl Matrix {
 
 /// The factors of I + RRᵀ.
 pub(super) struct Factors {
+    /// R, or those of its columns that are not yet in `dense`.
     pub root: Matrix,
+    /// The number of those that are, if a dense R is multiplied out as it comes.
+    taken: Option<usize>,
     /// Whether they are those of I + RᵀR.
     is_turned: bool,
     order: usize,
@@ -137,18 +146,61 @@ pub(super) struct Factors {
 
 impl Factors {
     pub fn new(root: Matrix) -> Self {
-        Self { root, is_turned: false, order: 0, dense: Vec::new(), sparse: None }
+        Self { root, taken: None, is_turned: false, order: 0, dense: Vec::new(), sparse: None }
+    }
+
+    /// Begins an R with this many columns. It fails if that is dense and its factors would take more than the `most` seconds.
+    pub fn begin(&mut self, columns: usize, most: f64) -> Result<(), Breakdown> {
+        self.root.clear();
+        self.taken = None;
+        if let Matrix::Dense(m, _) = self.root {
+            (cost::dense_forming(m as f64, columns as f64) <= most).then_some(()).ok_or(Breakdown)?;
+            if columns >= m {
+                self.reset(m)?;
+                self.taken = Some(0);
+            }
+        }
+        Ok(())
+    }
+
+    /// Makes the dense matrix the identity of this order.
+    fn reset(&mut self, order: usize) -> Result<(), Breakdown> {
+        limits::affords(8.0 * (order as f64).powi(2)).then_some(()).ok_or(Breakdown)?;
+        self.dense.clear();
+        self.dense.resize(order * order, 0.0);
+        self.dense.iter_mut().step_by(order + 1).for_each(|entry| *entry = 1.0);
+        Ok(())
+    }
+
+    /// Multiplies out the latest columns once they fill the cache, or at once if they are the last.
+    pub fn absorb(&mut self, is_last: bool) {
+        if let (Some(taken), Matrix::Dense(m, entries)) = (&mut self.taken, &mut self.root)
+            && entries.len() >= if is_last { 1 } else { CHUNK_ENTRIES.max(CHUNK_COLUMNS * *m) }
+        {
+            let root = view(entries, *m, entries.len() / *m);
+            dense::multiply_lower(
+                view_mut(&mut self.dense, *m, *m),
+                Update::Add,
+                1.0,
+                root,
+                root.transpose(),
+                Threads::current(),
+            );
+            *taken += root.ncols();
+            entries.clear();
+        }
     }
 
     /// Returns the seconds that it counts for. It fails at once if those would be more than the `most`.
     pub fn factor(&mut self, most: f64) -> Result<f64, Breakdown> {
+        self.absorb(true);
         let ((m, r), threads) = (self.root.sides(), Threads::current());
         let admit = |seconds: f64| (seconds <= most).then_some(seconds).ok_or(Breakdown);
         self.sparse = None;
         let (rows, forming) = match &self.root {
             Matrix::Dense(..) => {
-                self.is_turned = r < m;
-                (None, cost::FLOP * (m * r * m.min(r)) as f64)
+                self.is_turned = self.taken.is_none();
+                (None, cost::dense_forming(m as f64, self.taken.unwrap_or(r) as f64))
             }
             Matrix::Sparse(turned) => {
                 let mut lengths = vec![0.0; m];
@@ -158,14 +210,7 @@ impl Factors {
                 let by_columns = cost::sparse_forming(pairs, m as f64);
                 self.is_turned = by_rows < by_columns;
                 let forming = admit(by_rows.min(by_columns))?;
-                (
-                    Some(if self.is_turned {
-                        std::borrow::Cow::Owned(turned.transpose())
-                    } else {
-                        std::borrow::Cow::Borrowed(turned)
-                    }),
-                    forming,
-                )
+                (Some(if self.is_turned { Cow::Owned(turned.transpose()) } else { Cow::Borrowed(turned) }), forming)
             }
         };
         self.order = if self.is_turned { r } else { m };
@@ -181,17 +226,21 @@ impl Factors {
             return ldlt.factor(&diagonal, &entries, GUARD).map(|()| seconds);
         }
         let seconds = admit(forming + cost::dense_factoring(order as f64))?;
-        limits::affords(8.0 * size).then_some(()).ok_or(Breakdown)?;
-        self.dense.clear();
-        self.dense.resize(order * order, 0.0);
-        self.dense.iter_mut().step_by(order + 1).for_each(|entry| *entry = 1.0);
+        let rows = rows.map(Cow::into_owned);
+        if self.taken.is_none() {
+            self.reset(order)?;
+        }
         let lower = view_mut(&mut self.dense, order, order);
         match (&self.root, rows) {
             (_, Some(rows)) => weighted_squares::add_to(lower, &rows, |_| 1.0),
-            (Matrix::Dense(_, entries), None) if r > 0 => {
-                let root = if self.is_turned { view(entries, m, r).transpose() } else { view(entries, m, r) };
-                dense::multiply_lower(lower, Update::Add, 1.0, root, root.transpose(), threads);
-            }
+            (Matrix::Dense(_, entries), None) if r > 0 => dense::multiply_lower(
+                lower,
+                Update::Add,
+                1.0,
+                view(entries, m, r).transpose(),
+                view(entries, m, r),
+                threads,
+            ),
             _ => {}
         }
         dense::cholesky(view_mut(&mut self.dense, order, order), GUARD, threads).map(|_| seconds)
@@ -215,6 +264,3 @@ impl Factors {
         }
     }
 }
-
-/// Every pivot is at least 1, but for rounding.
-const GUARD: PivotGuard = PivotGuard { threshold: 0.5, replacement: 1e128 };

@@ -71,18 +71,22 @@ impl Set<'_> {
         slopes
     }
 
-    /// Writes the R with which the Hessian is S⁻¹(I + RRᵀ)S⁻¹, where S holds these `scales`.
-    fn write_root(&self, root: &mut Matrix, Jacobian { diagonal, vectors, .. }: &Jacobian, scales: &[f64]) {
-        let m = scales.len();
-        root.clear();
-        for (k, compliance) in diagonal[m..].iter().enumerate().filter(|(_, compliance)| **compliance > 0.0) {
-            root.push_column(&self.matrix, k, compliance.sqrt(), scales);
+    /// Factors I + RRᵀ, where the Hessian is S⁻¹(I + RRᵀ)S⁻¹ and S holds these `scales`.
+    fn factor(&self, factors: &mut Factors, jacobian: &Jacobian, scales: &[f64], most: f64) -> Result<f64, Breakdown> {
+        let (m, vectors) = (scales.len(), &jacobian.vectors);
+        let free = || jacobian.diagonal[m..].iter().enumerate().filter(|(_, compliance)| **compliance > 0.0);
+        factors.begin(free().count() + vectors.rows(), most)?;
+        for (k, compliance) in free() {
+            factors.root.push_column(&self.matrix, k, compliance.sqrt(), scales);
+            factors.absorb(false);
         }
         for row in (0..vectors.rows()).map(|k| vectors.row(k)) {
             let (lines, columns): (Vec<_>, Vec<_>) = row.partition(|&(entry, _)| entry < m);
             let columns = columns.into_iter().map(|(entry, v)| (entry - m, v));
-            root.push_combination(&self.matrix, columns, lines.into_iter().map(|(i, v)| (i, -v)), scales);
+            factors.root.push_combination(&self.matrix, columns, lines.into_iter().map(|(i, v)| (i, -v)), scales);
+            factors.absorb(false);
         }
+        factors.factor(most)
     }
 
     /// The direction from y, where φ has this gradient. The `damping` of each line is added to the Hessian.
@@ -103,8 +107,7 @@ impl Set<'_> {
             .map(|([least, none], &own)| if own > 0.0 { own.max(*least) } else { *none });
         let mut scales: Vec<f64> = compliances.map(|compliance| compliance.sqrt().recip()).collect();
         limits.iter().for_each(|&(i, _)| scales[i] = 0.0);
-        self.write_root(&mut factors.root, &jacobian, &scales);
-        let seconds = factors.factor(most)?;
+        let seconds = self.factor(factors, &jacobian, &scales, most)?;
         let mut solve = |right: &[f64]| {
             let mut own: Vec<f64> = right.iter().zip(&scales).map(|(b, scale)| -b * scale).collect();
             factors.solve(&mut own);

@@ -104,7 +104,8 @@ impl Certificate<'_> {
             if is_accurate || candidate.evidence.is_none() {
                 *candidate = self.examine(&candidate.x, &candidate.dual, is_accurate);
             }
-            let Evidence { state, mut lagrangian } = *candidate.evidence.take()?;
+            let Evidence { state, mut lagrangian, scale } = *candidate.evidence.take()?;
+            scale.into_iter().for_each(|scale| _ = self.scale.set(scale));
             lagrangian.dual = std::mem::take(&mut candidate.dual);
             let audit = Sheet::new(self, &state, &lagrangian).audit(candidate.assessment, stage, is_accurate);
             candidate.dual = lagrangian.dual;
