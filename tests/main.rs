@@ -2,6 +2,7 @@
 
 mod barrier;
 mod bundle;
+mod engines;
 mod first_order;
 mod language;
 mod layers;

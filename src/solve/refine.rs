@@ -270,7 +270,10 @@ impl Refinement<'_> {
         let has_proof = self.search.findings.infeasibility.is_some() || self.search.findings.ray.is_some();
         let (seconds, mut standing) = (self.audit_seconds(), None);
         if !self.is_settled() && !has_proof {
-            standing = self.acceptable.take();
+            // A limit that stops the refinement says nothing of the model's lengths, so it excuses no violation.
+            let is_cut_short = self.search.findings.is_cut_short(self.setting.options);
+            let tolerance = self.tolerance();
+            standing = self.acceptable.take().filter(|own| !is_cut_short || own.audit.strict.violation <= tolerance);
             if let Some(Standing { point, audit, .. }) = &mut standing {
                 log::debug!("no length of the model's own was resolved, so the point is judged in the user's units");
                 point.assessment = audit.lenient;

@@ -24,7 +24,7 @@ mod smooth;
 mod step;
 
 use crate::driver::{Driver, Findings, Workspace};
-use crate::options::newton::LineSearch;
+use crate::options::newton::{LineSearch, LinearSolver};
 use crate::plan::{Estimate, Refusal};
 use crate::semismooth::{Semismooth, smooth_dual_order};
 use crate::{Engine, Method, Options};
@@ -73,7 +73,11 @@ fn prefers_conjugate(problem: &Composite<'_>, options: &Options, is_eligible: bo
     let is_entropic = |(term, conjugate): (&Term<'_>, &Conjugate)| {
         !term.properties().finite && conjugate.function.properties(1).finite
     };
-    let is_small = if problem.terms.iter().zip(&conjugates).any(is_entropic) { order <= 2 * n } else { 2 * order <= n };
+    // Any other needs proximal terms, so that its steps are not quite Newton's.
+    let is_small = match problem.terms.iter().zip(&conjugates).any(is_entropic) {
+        true => order <= 2 * n,
+        false => 2 * order <= n && options.newton.linear_solver != LinearSolver::Direct,
+    };
     is_small && !is_quadratic && options.newton.line_search != LineSearch::Damped
 }
 

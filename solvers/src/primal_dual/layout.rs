@@ -199,7 +199,20 @@ impl Layout {
                 layout.upper.push(n + i, rows.upper[i]);
             }
         }
+        layout.refuse_wide_norms(problem)?;
         Ok(layout)
+    }
+
+    /// With wide dense data the columns are eliminated, and the multipliers of a norm are then lost to rounding.
+    fn refuse_wide_norms(&self, problem: &Composite<'_>) -> Result<(), Refusal> {
+        let is_sparse = self.operator.sparse_rows();
+        let height = is_sparse.iter().filter(|&&is_sparse| !is_sparse).count();
+        let is_wide = self.operator.dense.iter().any(|block| block.columns.len() > height);
+        let is_dense = |entry: usize| !is_sparse[entry - self.columns()];
+        match self.norms.iter().find(|blocks| is_wide && blocks.entries.clone().any(is_dense)) {
+            Some(blocks) => Err(Refusal(format!("{} reads wide dense data", problem.terms[blocks.term].site))),
+            None => Ok(()),
+        }
     }
 
     pub fn columns(&self) -> usize {

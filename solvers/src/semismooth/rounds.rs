@@ -10,7 +10,7 @@ use crate::driver::{Driver, Iterate};
 use crate::options::newton;
 use fenchel_core::composite::Composite;
 use fenchel_core::operator::ByColumns;
-use fenchel_linalg::vector::{axpy, norm_inf, scale, sum_pairs};
+use fenchel_linalg::vector::{axpy, norm_inf, sum_pairs};
 use std::ops::ControlFlow::{self, Break, Continue};
 
 /// The iteration limit when the user sets none.
@@ -30,6 +30,8 @@ const EASY_ROUND: usize = 2;
 /// A round ends once a step of at least this length gains less than this share of its proximal terms.
 const FAIR_STEP: f64 = 0.3;
 const FORCING: f64 = 0.02;
+/// A round that has not ended after this many steps is lost in rounding, or has no minimum.
+const LONGEST_ROUND: usize = 60;
 /// No line has less compliance than this, in natural units, nor than this share of what it has with every column free.
 const DAMPING: f64 = 1e-4;
 const LEAST_DAMPING: f64 = 1e-10;
@@ -55,7 +57,7 @@ enum Ending {
     /// It is not worth going on at this level.
     Struggling,
     Moved,
-    /// The point hardly moved, and the lines hold.
+    /// The point hardly moved and the lines hold, or it gets no nearer to that.
     Still,
 }
 
@@ -104,9 +106,9 @@ pub(super) fn solve(problem: &Composite<'_>, placement: Placement, driver: &mut 
     driver.findings.details.newton.steps.clear();
     if rounds.run(matrix, driver).is_break() && driver.findings.infeasibility.is_none() {
         rounds.offer(driver);
-        if !driver.is_solved() && driver.findings.limit.is_none() {
-            driver.offer_infeasibility(&rounds.model.line_multipliers(&rounds.y));
-        }
+    }
+    if !driver.findings.is_conclusive(driver.tolerance()) && driver.findings.limit.is_none() {
+        driver.offer_infeasibility(&rounds.model.line_multipliers(&rounds.y));
     }
 }
 
@@ -115,6 +117,12 @@ impl<'p> Rounds<'p, '_> {
         let verdict = driver.offer(self.model.variables(&self.values), &self.model.multipliers(&self.y, &self.values));
         self.scale = verdict.scale;
         verdict.error()
+    }
+
+    /// Offers the move of the last round as a ray.
+    fn offer_ray(&self, driver: &mut Driver<'_>) -> bool {
+        let moves: Vec<f64> = self.values.iter().zip(&self.centre).map(|(value, centre)| value - centre).collect();
+        driver.offer_ray(self.model.variables(&moves))
     }
 
     fn price(&mut self, last: (Vec<u32>, Matrix), grows: bool) -> Set<'p> {
@@ -138,7 +146,9 @@ impl<'p> Rounds<'p, '_> {
                     self.level *= RISE;
                     continue;
                 }
-                Ending::Still => {
+                Ending::Moved if self.level > LEAST_LEVEL => {}
+                Ending::Moved if self.offer_ray(driver) => return Continue(()),
+                Ending::Still | Ending::Moved => {
                     let error = self.offer(driver);
                     idle = if error < 0.5 * least && !driver.is_solved() { 0 } else { idle + 1 };
                     if error <= driver.ambition() || idle >= IDLE_OFFERS {
@@ -147,14 +157,6 @@ impl<'p> Rounds<'p, '_> {
                     least = least.min(error);
                     self.goal *= (driver.ambition() / error).max(TIGHTENING * TIGHTENING).min(TIGHTENING);
                 }
-                Ending::Moved if self.level == LEAST_LEVEL => {
-                    axpy(&mut self.centre, -1.0, &self.values);
-                    scale(&mut self.centre, -1.0);
-                    if driver.offer_ray(self.model.variables(&self.centre)) {
-                        return Continue(());
-                    }
-                }
-                Ending::Moved => {}
             }
             self.centre.copy_from_slice(&self.values);
             (self.level, is_first) =
@@ -239,7 +241,7 @@ impl<'p> Rounds<'p, '_> {
         driver: &mut Driver<'_>,
     ) -> ControlFlow<(), (Set<'p>, Ending)> {
         let (mut drift, mut gradient, mut steps) = (0.0, set.gradient(), 0);
-        loop {
+        for _ in 0..LONGEST_ROUND {
             let (fall, step) = self.step(&mut set, &gradient, &mut drift, driver)?;
             let (terms, effect) = self.movement(&set);
             let is_enough = match step {
@@ -267,5 +269,6 @@ impl<'p> Rounds<'p, '_> {
                 return Continue((set, Ending::Still));
             }
         }
+        Continue((set, Ending::Still))
     }
 }

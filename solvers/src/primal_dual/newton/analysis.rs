@@ -174,8 +174,7 @@ impl Newton {
         let mut leaf_rows = by_line.transpose();
         leaf_rows.columns = total;
 
-        let most = (CROWDED * 0.5 * (order as f64).powi(2))
-            .min(limits::bytes() / BYTES_PER_PLACE) as usize;
+        let most = (CROWDED * 0.5 * (order as f64).powi(2)).min(limits::bytes() / BYTES_PER_PLACE) as usize;
         let is_full = |rows: &Csr| rows.starts.windows(2).any(|span| (span[1] - span[0]).pow(2) > 2 * most + 4);
         let stored: usize = forms().filter_map(|term| Some(term.abilities().matrix()?.stored() * term.blocks())).sum();
         let pattern = |rows: &Csr| Pattern::new(rows, most).filter(|_| limits::proceed().is_ok());
