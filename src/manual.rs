@@ -19,5 +19,7 @@ pages! {
     language "docs/language.md"
     methods "docs/methods.md"
     newton "docs/methods/newton.md"
+    primal_dual "docs/methods/primal-dual.md"
+    semismooth "docs/methods/semismooth.md"
     oracles "docs/oracles.md"
 }

@@ -13,7 +13,7 @@ pub struct Family {
     pub name: &'static str,
     /// The tolerance of its race.
     pub tolerance: f64,
-    /// The size of its race, and one with ten times the data.
+    /// The size of its race, and another: for the fourteen, one with ten times the data.
     pub sizes: [Size; 2],
     /// The operation that bounds the time of an iteration.
     pub bare: Bare,
@@ -34,7 +34,7 @@ pub struct Run {
 }
 
 impl Run {
-    fn of(report: &Report) -> Self {
+    pub(crate) fn of(report: &Report) -> Self {
         Self { value: report.value(), method: report.method(), iterations: report.iterations() }
     }
 }
@@ -49,14 +49,16 @@ pub struct Model {
 
 macro_rules! erased {
     ($model:expr) => {{
-        let model = Rc::new($model?);
-        let planned = Rc::clone(&model);
+        let model = std::rc::Rc::new($model?);
+        let planned = std::rc::Rc::clone(&model);
         Ok(Model {
             solve: Box::new(move |options| model.solve_with(options).map(|solution| Run::of(&solution))),
             plan: Box::new(move |options| planned.plan_with(options)),
         })
     }};
 }
+
+pub(crate) use erased;
 
 /// The model, with `$a` as the main matrix of the data, whether that is dense or sparse.
 macro_rules! on_either {
@@ -190,5 +192,5 @@ families! {
 
 /// The family of this name.
 pub fn family(name: &str) -> Option<&'static Family> {
-    FAMILIES.iter().find(|family| family.name == name)
+    FAMILIES.iter().chain(crate::trades::TRADES).find(|family| family.name == name)
 }

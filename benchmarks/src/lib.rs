@@ -5,6 +5,7 @@ pub mod data;
 pub mod families;
 #[path = "../../tests/support/random.rs"]
 mod random;
+pub mod trades;
 
 pub use random::Random;
 

@@ -2,15 +2,27 @@
 //!
 //! `planner calibration [FAMILY…]` runs the grid that the estimates are fitted on, and shows each method's expected
 //! and measured time. `planner validation [FAMILY…]` runs a second grid, of other sizes and other data.
+//! `planner unseen [FAMILY…]` runs the trades, which the fit never saw.
 
 use fenchel::{Method, Options};
 use fenchel_benchmarks::data::{Data, Size, dense, sparse};
 use fenchel_benchmarks::families::{FAMILIES, Family};
+use fenchel_benchmarks::trades::TRADES;
 use fenchel_benchmarks::{Random, measure};
 use std::time::Duration;
 
-const METHODS: [Method; 6] =
-    [Method::Barrier, Method::Newton, Method::Lbfgs, Method::ProximalGradient, Method::Smoothing, Method::Bundle];
+const METHODS: [Method; 10] = [
+    Method::Barrier,
+    Method::PrimalDual,
+    Method::Semismooth,
+    Method::RowGeneration,
+    Method::Splitting,
+    Method::Newton,
+    Method::Lbfgs,
+    Method::ProximalGradient,
+    Method::Smoothing,
+    Method::Bundle,
+];
 const TOLERANCES: [f64; 2] = [1e-3, 1e-6];
 /// A run shorter than this is repeated, and the best time counts.
 const SHORT: f64 = 0.05;
@@ -85,14 +97,15 @@ fn regret(family: &Family, size: Size, tolerance: f64, calibrating: bool) -> Res
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let words: Vec<String> = std::env::args().skip(1).collect();
-    let calibrating = match words.first().map(String::as_str) {
-        Some("calibration") => true,
-        Some("validation") => false,
-        _ => return Err("usage: planner calibration|validation [FAMILY…]".into()),
+    let (families, grid) = match words.first().map(String::as_str) {
+        Some("calibration") => (FAMILIES, Some(0)),
+        Some("validation") => (FAMILIES, Some(1)),
+        Some("unseen") => (TRADES, None),
+        _ => return Err("usage: planner calibration|validation|unseen [FAMILY…]".into()),
     };
-    let mut regrets = Vec::new();
-    for family in FAMILIES.iter().filter(|family| words.len() == 1 || words.iter().any(|word| word == family.name)) {
-        for size in &grids(family.name)[usize::from(!calibrating)] {
+    let (mut regrets, calibrating) = (Vec::new(), grid == Some(0));
+    for family in families.iter().filter(|family| words.len() == 1 || words.iter().any(|word| word == family.name)) {
+        for size in &grid.map_or(family.sizes.to_vec(), |grid| grids(family.name)[grid].clone()) {
             for tolerance in TOLERANCES {
                 regrets.push(regret(family, *size, tolerance, calibrating)?);
             }
