@@ -95,7 +95,8 @@ impl Gate {
             return;
         };
         let (gain, wanted) = ((before / now).ln(), (now / goal).ln().max(0.0));
-        let speedup = (gain / (first / before).ln()).max(LEAST_SPEEDUP).min(2.0);
+        let speedup =
+            Some(gain / (first / before).ln()).filter(|ratio| !ratio.is_nan()).unwrap_or(0.0).clamp(LEAST_SPEEDUP, 2.0);
         // The gains of the next doublings are a geometric series.
         let doublings = (wanted / gain * (speedup - 1.0) / speedup).ln_1p() / speedup.ln();
         let needed = done * (doublings.exp2() - 1.0);

@@ -194,29 +194,25 @@ impl<'p> Model<'p> {
                 left[entry] += a * own[i];
             }
         }
-        let Pieces { lower, upper, .. } = &self.response.pieces;
+        let pieces = &self.response.pieces;
         for (placed, z, factors) in &direct {
             let (own, width) = (&mut dual.terms[placed.place], placed.term.width());
             let is_zero: Vec<bool> = z.chunks_exact(width).map(|block| norm2(block) == 0.0).collect();
-            for (i, entry, a) in placed.rows().filter(|&(i, ..)| placed.shape == Shape::Curve || is_zero[i / width]) {
-                let is_held = |slope: f64| values[entry] == if slope > 0.0 { lower[entry] } else { upper[entry] };
-                let wanted = own[i] - left[entry] / a;
+            for (i, entry, a) in placed.rows() {
+                let (wanted, value) = (own[i] - left[entry] / a, values[entry]);
+                let bound = if left[entry] > 0.0 { pieces.lower[entry] } else { pieces.upper[entry] };
                 let taken = match placed.shape {
-                    Shape::Hinge(low, high) => wanted.max(factors[i] * low).min(factors[i] * high),
-                    Shape::Norm | Shape::Curve
-                        if !is_held(left[entry])
-                            && (placed.shape == Shape::Norm || self.weights[entry] == 0.0 || z[i] == 0.0)
-                            && (placed.shape == Shape::Norm
-                                || self
-                                    .response
-                                    .pieces
-                                    .layers
-                                    .iter()
-                                    .all(|layer| layer.kinks[entry] != values[entry])) =>
+                    Shape::Hinge(low, high) if is_zero[i] => wanted.max(factors[i] * low).min(factors[i] * high),
+                    Shape::Norm if is_zero[i / width] && value != bound => wanted,
+                    // Without a proximal term the slope is exact, where the derivative of a tiny value is not.
+                    Shape::Curve
+                        if (is_zero[i] || self.weights[entry] == 0.0)
+                            && value != bound
+                            && !pieces.is_kink(entry, value) =>
                     {
                         wanted
                     }
-                    Shape::Square | Shape::Norm | Shape::Curve => own[i],
+                    Shape::Square | Shape::Hinge(..) | Shape::Norm | Shape::Curve => continue,
                 };
                 left[entry] += a * (taken - std::mem::replace(&mut own[i], taken));
             }

@@ -112,9 +112,12 @@ impl Pieces {
     /// Whether an entry with this value is off its kinks and bounds.
     #[inline]
     pub fn is_free(&self, entry: usize, value: f64) -> bool {
-        self.lower[entry] < value
-            && value < self.upper[entry]
-            && self.layers.iter().all(|layer| layer.kinks[entry] != value)
+        self.lower[entry] < value && value < self.upper[entry] && !self.is_kink(entry, value)
+    }
+
+    #[inline]
+    pub fn is_kink(&self, entry: usize, value: f64) -> bool {
+        self.layers.iter().any(|layer| layer.kinks[entry] == value)
     }
 
     /// Replaces each slope by how far it may change before the minimiser leaves its value.

@@ -155,7 +155,7 @@ impl<'p> Rounds<'p, '_> {
                         return Continue(());
                     }
                     least = least.min(error);
-                    self.goal *= (driver.ambition() / error).max(TIGHTENING * TIGHTENING).min(TIGHTENING);
+                    self.goal *= (driver.ambition() / error).clamp(TIGHTENING * TIGHTENING, TIGHTENING);
                 }
             }
             self.centre.copy_from_slice(&self.values);
