@@ -12,7 +12,7 @@ use fenchel_core::rewrite::Rewritten;
 use fenchel_solvers::driver::Workspace;
 use fenchel_solvers::options::first_order::StepRule;
 use fenchel_solvers::progress::Status;
-use fenchel_solvers::{Method, Options};
+use fenchel_solvers::{Method, Options, Role, SOLVERS, Solver};
 use std::time::Instant;
 
 /// Each round gains four to eight digits, and the square of a rounding error has thirty-two.
@@ -91,6 +91,7 @@ pub(super) fn settle(
         refinement.search.run(problem, Setting { is_last_resort: true, ..setting }, workspace, start)?;
         refinement.refine()?;
     }
+    refinement.ask_the_anchor()?;
     sizes.or_else(|| refinement.certificate.sizes()).into_iter().for_each(|sizes| workspace.keep(sizes));
     Ok(refinement.finish())
 }
@@ -141,6 +142,31 @@ impl Refinement<'_> {
         }
         self.search.findings.details.newton = newton;
         Ok(())
+    }
+
+    /// Lets the most reliable method try a model whose refinement has stalled without it, before a point is judged leniently.
+    fn ask_the_anchor(&mut self) -> Result<(), Error> {
+        let is_stalled = !self.is_over() && self.acceptable.is_some() && !self.is_good_enough();
+        let is_due = |anchor: &&Solver| {
+            let is_new =
+                self.setting.options.chosen_method() == Method::Auto && !self.search.methods.contains(&anchor.method);
+            is_stalled
+                && is_new
+                && anchor.engine.floor(self.problem) <= PATIENCE_RATIO * self.seconds + PATIENCE_SECONDS
+        };
+        let Some(anchor) = SOLVERS.iter().find(|solver| solver.role == Role::Anchor).filter(is_due) else {
+            return Ok(());
+        };
+        let options = self.setting.options.clone().method(anchor.method);
+        match self.search.run(
+            self.problem,
+            Setting { options: &options, ..self.setting },
+            &mut Workspace::default(),
+            None,
+        ) {
+            Err(Error::Unsupported { .. }) => Ok(()),
+            outcome => outcome.and_then(|()| self.refine()),
+        }
     }
 
     /// Whether a point that passes in the user's units is not worth another round.

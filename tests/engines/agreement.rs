@@ -165,3 +165,31 @@ fn a_changed_parameter_gives_the_answer_of_a_fresh_model() {
         }
     }
 }
+
+#[test]
+fn excesses_beside_dense_rows() {
+    for seed in seeds().take(2) {
+        let mut random = Random::new(seed);
+        let (a, c) = (random.matrix(1000, 10), random.vector(10));
+        agree!(seed, [PrimalDual], tail, { var x[10]; maximize dot(c, x); subject to { tail: cvar(a * x, 0.9) <= 1; } });
+        agree!(seed, [PrimalDual], { var x[10]; minimize sum(square(pos(1 - a * x))) + norm_inf(x); });
+    }
+}
+
+#[test]
+fn an_optimum_far_below_the_terms_keeps_its_digits() {
+    for seed in seeds().take(3) {
+        let mut random = Random::new(seed);
+        let (a, labels) = (random.matrix(20, 600), random.vector(20).map(f64::signum));
+        // No hinge is active, so the optimum falls as the square of the data's size.
+        let margin = |size: f64, method| {
+            let problem =
+                model! { var x[600], o; minimize sum(pos(1 - labels .* (size * a * x + o))) + 0.01 * sum_squares(x); };
+            size * size * problem.unwrap().solve_with(Options::new().method(method)).unwrap().value()
+        };
+        let wanted = margin(1.0, Method::Barrier);
+        for method in [Method::Auto, Method::Semismooth] {
+            crate::support::assert_close(margin(3000.0, method) / wanted, 1.0, 1e-3);
+        }
+    }
+}

@@ -14,6 +14,8 @@ use fenchel_core::operator::Affine;
 const SECONDS_PER_ENTRY: f64 = 4e-10;
 /// The time of an exchange of the master problem, or of an evaluation, however small.
 const SECONDS_PER_STEP: f64 = 1.5e-6;
+/// Each output of a nested term needs cuts of its own, and every exchange reads them all.
+const SECONDS_PER_OUTPUT_PAIR: f64 = 5e-7;
 /// The passes over its factorisation that an exchange makes.
 const PASSES: f64 = 10.0;
 /// The time of the smallest solve.
@@ -116,7 +118,8 @@ fn cost(problem: &Composite<'_>, options: &Options) -> (f64, f64) {
     let exchange = SECONDS_PER_STEP + SECONDS_PER_ENTRY * (PASSES * n * (working + pieces) + stored);
     let evaluation = SECONDS_PER_STEP * pieces + SECONDS_PER_ENTRY * (PASSES * stored + spectral);
     let seconds = iterations(problem, options) * (evaluation + 4.0 * exchange) + 3.0 * (pieces + working) * exchange;
-    (SETUP_SECONDS + seconds, bytes)
+    let outputs = (problem.columns() - problem.variables()) as f64;
+    (SETUP_SECONDS + seconds + SECONDS_PER_OUTPUT_PAIR * outputs * outputs, bytes)
 }
 
 /// Whether the only term is a maximum of far more entries than there are variables. Each evaluation then gives a

@@ -29,7 +29,7 @@ use path::Path;
 /// The iteration limit when the user sets none.
 const ITERATION_LIMIT: usize = 150;
 /// The method gives up after this many iterations in which neither its gap nor its error has fallen to the share below.
-const PATIENCE: usize = 10;
+const IDLE_ITERATIONS: usize = 10;
 const PROGRESS: f64 = 0.7;
 /// An iteration that ends in an offer counts as this many of those.
 const OFFER_WEIGHT: usize = 3;
@@ -114,7 +114,7 @@ fn follow(problem: &Composite<'_>, layout: &Layout, mut path: Path<'_>, driver: 
     // The size of a value near zero, which is the certificate's once it has seen a point.
     let mut floor = path.natural_value().min(1.0) * driver.tolerance();
     let mut outcome = path.begin().map(|()| 1.0);
-    while outcome.is_ok() && idle < PATIENCE && !(path.gap > RUNAWAY * least[0]) {
+    while outcome.is_ok() && idle < IDLE_ITERATIONS && !(path.gap > RUNAWAY * least[0]) {
         outcome = path.step(path.gap <= LATE * (problem.constant + path.sums.value).abs());
         let Ok(step) = outcome else { break };
         let (value, gap) = (problem.constant + path.sums.value, path.gap + path.error);

@@ -96,6 +96,11 @@ impl<'p> Model<'p> {
         linear + self.terms().filter(|placed| placed.output.is_none()).map(of_term).sum::<f64>()
     }
 
+    /// About how much the objective changes when every variable moves by its length.
+    pub fn natural_value(&self) -> f64 {
+        self.product * self.problem.variables() as f64
+    }
+
     /// The entries at the point x.
     pub fn entries(&self, x: &[f64]) -> Vec<f64> {
         let (m, mut values) = (self.offset.len(), [&self.offset[..], x].concat());

@@ -17,9 +17,11 @@ use std::ops::ControlFlow::{self, Break, Continue};
 const PATIENCE: usize = 1000;
 /// It gives way once it cannot afford this many more factorisations like the next.
 const STEPS_AHEAD: f64 = 8.0;
-/// The *level* is the curvature that the proximal terms give, in natural units. It starts here, and stays above this.
+/// The *level* is the curvature that the proximal terms give, in natural units. It starts here. It stays above this,
+/// times the share of its natural size that the objective has, down to the least share.
 const FIRST_LEVEL: f64 = 2e-3;
 const LEAST_LEVEL: f64 = 1e-9;
+const LEAST_SHARE: f64 = 1e-12;
 /// After each so many short steps of the first round it rises by this factor, up to the most.
 const STRUGGLE: usize = 4;
 const RISE: f64 = 10.0;
@@ -44,8 +46,8 @@ const DRIFT: f64 = 2.0;
 const REACH: f64 = 4.0;
 /// A line is measured against at least this share of its natural size.
 const LEAST_SIZE: f64 = 1e-2;
-/// Rounding of the slopes leaves about this relative decrement, at a level of 1.
-const NOISE: f64 = 1e-27;
+/// Rounding of the slopes leaves about this relative decrement, at the least level.
+const NOISE: f64 = 1e-18;
 /// After a rejected offer, the method's own measures must fall by at least this factor, and at most its square.
 const TIGHTENING: f64 = 0.1;
 /// This many offers that bring no progress are a stall.
@@ -95,7 +97,7 @@ pub(super) fn solve(problem: &Composite<'_>, placement: Placement, driver: &mut 
         level: FIRST_LEVEL,
         stride: f64::INFINITY,
         goal: driver.ambition(),
-        scale: (model.product * problem.variables() as f64).min(1.0) * driver.tolerance(),
+        scale: model.natural_value(),
         spent: 0.0,
         model,
         centre,
@@ -113,10 +115,13 @@ pub(super) fn solve(problem: &Composite<'_>, placement: Placement, driver: &mut 
 }
 
 impl<'p> Rounds<'p, '_> {
-    fn offer(&mut self, driver: &mut Driver<'_>) -> f64 {
+    fn offer(&self, driver: &mut Driver<'_>) -> f64 {
         let verdict = driver.offer(self.model.variables(&self.values), &self.model.multipliers(&self.y, &self.values));
-        self.scale = verdict.scale;
         verdict.error()
+    }
+
+    fn least_level(&self) -> f64 {
+        LEAST_LEVEL * (self.scale / self.model.natural_value()).min(1.0)
     }
 
     /// Offers the move of the last round as a ray.
@@ -146,7 +151,7 @@ impl<'p> Rounds<'p, '_> {
                     self.level *= RISE;
                     continue;
                 }
-                Ending::Moved if self.level > LEAST_LEVEL => {}
+                Ending::Moved if self.level > self.least_level() => {}
                 Ending::Moved if self.offer_ray(driver) => return Continue(()),
                 Ending::Still | Ending::Moved => {
                     let error = self.offer(driver);
@@ -160,7 +165,7 @@ impl<'p> Rounds<'p, '_> {
             }
             self.centre.copy_from_slice(&self.values);
             (self.level, is_first) =
-                ((self.level / if steps <= EASY_ROUND { FALL * FALL } else { FALL }).max(LEAST_LEVEL), false);
+                ((self.level / if steps <= EASY_ROUND { FALL * FALL } else { FALL }).max(self.least_level()), false);
         }
     }
 
@@ -251,7 +256,7 @@ impl<'p> Rounds<'p, '_> {
             steps += usize::from(terms > 0.0 && matches!(step, Some(Step::Taken(length)) if length < FAIR_STEP));
             if is_enough || terms == 0.0 || fall <= self.goal * self.scale {
                 let value = Some(self.model.value(&self.values).abs()).filter(|value| value.is_finite());
-                self.scale = value.unwrap_or(0.0).max(self.scale.min(driver.tolerance()));
+                self.scale = value.unwrap_or(self.scale).max(LEAST_SHARE * self.model.natural_value());
             }
             let is_still = effect <= self.goal * self.scale;
             if is_enough && !is_still {
@@ -264,7 +269,7 @@ impl<'p> Rounds<'p, '_> {
                 (set, drift) = (self.price((set.members, set.matrix), true), 0.0);
             }
             gradient = set.gradient();
-            let is_noise = !is_stale && step.is_some() && fall <= NOISE * self.scale / self.level;
+            let is_noise = !is_stale && step.is_some() && fall <= NOISE * self.scale * self.least_level() / self.level;
             if is_still && (is_noise || self.lines_hold(&gradient)) {
                 return Continue((set, Ending::Still));
             }

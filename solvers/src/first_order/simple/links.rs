@@ -130,16 +130,8 @@ impl Links {
             for k in span.start..span.end - 1 {
                 let (Link { row, scale, slopes: (low, high) }, change) =
                     (self.links[k], self.after[k + 1] - self.after[k]);
-                sum = match sum + (self.after[k] - self.before[k]) / steps[self.order[k] as usize] {
-                    _ if change != 0.0 => {
-                        if change > 0.0 {
-                            high
-                        } else {
-                            low
-                        }
-                    }
-                    sum => sum.max(low).min(high),
-                };
+                let (least, most) = (if change > 0.0 { high } else { low }, if change < 0.0 { low } else { high });
+                sum = (sum + (self.after[k] - self.before[k]) / steps[self.order[k] as usize]).max(least).min(most);
                 y[row as usize] = sum / scale;
             }
         }

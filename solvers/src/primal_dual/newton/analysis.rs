@@ -1,11 +1,12 @@
 //! Lays out Newton's equations, once for a solve.
 
-use super::choice::{Choice, Kind};
+use super::choice::Kind;
 use super::combinations::Combinations;
+use super::unknowns::Unknowns;
 use super::{ABSENT, Newton, Squares};
 use crate::parts::weighted_squares::{self, Pattern};
 use crate::primal_dual::layout::Layout;
-use crate::system::{Coupling, Link, Pivot, Structure, System};
+use crate::system::{Coupling, Link, Structure, System};
 use fenchel_core::composite::Composite;
 use fenchel_core::operator::{Csr, DenseBlock, Operator};
 use fenchel_linalg::{Breakdown, Threads, limits, view_mut};
@@ -22,17 +23,6 @@ fn push_row(matrix: &mut Csr, row: impl Iterator<Item = (usize, f64)>, numbers: 
         matrix.values.push(value);
     }
     matrix.end_row();
-}
-
-/// The kind of each line, and then of each combination.
-fn kinds(layout: &Layout, operator: &Operator, combinations: &Combinations) -> Vec<Kind> {
-    let (n, mut kinds) = (layout.columns(), vec![Kind::Scalar; operator.rows()]);
-    layout.squares.iter().for_each(|(_, entries)| kinds[entries.start - n..entries.end - n].fill(Kind::Constant));
-    combinations.entries().filter_map(|entry| entry.checked_sub(n)).for_each(|line| kinds[line] = Kind::Coupled);
-    layout.equations.runs.entries().for_each(|entry| kinds[entry - n] = Kind::Kept);
-    operator.dense.iter().for_each(|block| kinds[block.rows.clone()].fill(Kind::Kept));
-    kinds.resize(kinds.len() + combinations.rows.rows(), Kind::Coupled);
-    kinds
 }
 
 /// Visits the entries (column, column, value) of the Hessians of the quadratic forms, on and below their diagonals.
@@ -70,6 +60,24 @@ fn couplings(blocks: &[DenseBlock], columns: &[u32], lines: &[u32]) -> Vec<Coupl
         .collect()
 }
 
+/// The operator with zeros in the lines that are passed.
+fn without_lines(operator: &Operator, is_passed: &[bool], moving: &[u32]) -> Operator {
+    let (m, n) = (operator.rows(), operator.columns());
+    let mut direct = Operator::from(Csr::zero(0, n));
+    (0..m).for_each(|i| {
+        push_row(&mut direct.sparse, operator.sparse.row(i).take(if is_passed[i] { 0 } else { n }), moving)
+    });
+    direct.dense.extend(operator.dense.iter().filter(|block| is_passed[block.rows.clone()].contains(&false)).cloned());
+    for block in &mut direct.dense {
+        block
+            .row_scale
+            .iter_mut()
+            .zip(&is_passed[block.rows.clone()])
+            .for_each(|(scale, &is_passed)| *scale *= f64::from(!is_passed));
+    }
+    direct
+}
+
 impl Newton {
     /// Fails if the system does not fit in the memory or the time of the call.
     pub fn new(problem: &Composite<'_>, layout: &Layout, threads: Threads) -> Result<Self, Breakdown> {
@@ -82,54 +90,22 @@ impl Newton {
             (0..m).for_each(|i| push_row(&mut operator.sparse, layout.operator.sparse.row(i), &moving));
         }
         let combinations = Combinations::new(problem, layout, &operator);
-        let kinds = kinds(layout, &operator, &combinations);
-        let mut is_curved = vec![false; layout.entries()];
-        for entry in layout.lower.runs.entries().chain(layout.upper.runs.entries()).chain(layout.kinks.runs.entries()) {
-            is_curved[entry] = true;
-        }
-        let others = layout.squares.iter().chain(&layout.curves).map(|(_, entries)| entries);
-        others
-            .chain(layout.norms.iter().map(|blocks| &blocks.entries))
-            .for_each(|entries| is_curved[entries.clone()].fill(true));
-        let singles: Vec<(u32, u32, f64)> = (0..m)
-            .filter(|&i| kinds[i] != Kind::Kept && operator.sparse.span(i).len() == 1)
-            .flat_map(|i| operator.sparse.row(i).map(move |(j, a)| ((n + i) as u32, j as u32, a * a)))
-            .collect();
-        singles.iter().for_each(|&(entry, j, _)| is_curved[j as usize] |= is_curved[entry as usize]);
-        let mut may_go: Vec<bool> = (0..n).map(|j| is_curved[j] && moving[j] != ABSENT).collect();
-        operator.dense.iter().for_each(|block| may_go[block.columns.clone()].fill(false));
-        let forms = || layout.forms.iter().map(|(k, _)| &problem.terms[*k]);
-        for &j in forms().flat_map(|term| &term.argument.operator.sparse.indices) {
-            (may_go[j as usize], is_curved[j as usize]) = (false, true);
-        }
-        let Choice { is_kept, is_leaf, forming, .. } =
-            Choice::new([&operator.sparse, &combinations.rows], &kinds, &may_go);
+        let Unknowns {
+            kinds,
+            singles,
+            forming,
+            is_kept,
+            is_leaf,
+            is_equation,
+            stay,
+            kept,
+            columns,
+            numbers,
+            order,
+            pivots,
+        } = Unknowns::new(problem, layout, &operator, &combinations, &moving);
         let row = |r: usize| if r < m { operator.sparse.row(r) } else { combinations.rows.row(r - m) };
-        for r in (0..kinds.len()).filter(|&r| !is_kept[r] && row(r).len() > 1) {
-            row(r).for_each(|(j, _)| is_curved[j] = true);
-        }
-
-        // The unknowns are the columns that stay, the sparse rows that are kept, and the dense ones.
-        let (mut pivots, mut columns, mut numbers) = (Vec::new(), vec![ABSENT; n], vec![ABSENT; kinds.len()]);
-        let stay: Vec<u32> = (0..n).filter(|&j| moving[j] != ABSENT && !is_leaf[j]).map(|j| j as u32).collect();
-        for &j in &stay {
-            columns[j as usize] = pivots.len() as u32;
-            pivots.push(if is_curved[j as usize] { Pivot::Positive } else { Pivot::Free });
-        }
-        let (mut is_equation, is_sparse) = (vec![false; kinds.len()], operator.sparse_rows());
-        layout.equations.runs.entries().for_each(|entry| is_equation[entry - n] = true);
-        let (mut kept, dense): (Vec<usize>, Vec<usize>) =
-            (0..kinds.len()).filter(|&r| is_kept[r]).partition(|&r| r >= m || is_sparse[r]);
-        let order = stay.len() + kept.len();
-        kept.extend(dense);
-        for &r in &kept {
-            numbers[r] = pivots.len() as u32;
-            pivots.push(match () {
-                () if r >= m && combinations.is_subtracted(r - m) => Pivot::Positive,
-                () if is_equation[r] && !row(r).any(|(j, _)| is_leaf[j]) => Pivot::Equation,
-                () => Pivot::Negative,
-            });
-        }
+        let forms = || layout.forms.iter().map(|(k, _)| &problem.terms[*k]);
         let (mut structure, mut entries) = (Structure { pivots, ..Structure::default() }, Vec::new());
         let total = structure.pivots.len();
 
@@ -212,7 +188,10 @@ impl Newton {
                         }
                     });
                 }
-                [None, None]
+                // The clique has no dense row, so leaves that reach one keep to the sparse entries.
+                let reaches_dense_row = leaf_rows.indices.iter().any(|&unknown| unknown as usize >= order);
+                let room = (limits::bytes() / BYTES_PER_PLACE) as usize;
+                [None, reaches_dense_row.then(|| Pattern::new(&leaf_rows, room).ok_or(Breakdown)).transpose()?]
             }
         };
         let (constant_entries, mut scattered) = (entries.len(), Vec::new());
@@ -230,20 +209,7 @@ impl Newton {
         // The shifts of these lines enter through their own unknowns, and their changes are read from those.
         let mut is_passed: Vec<bool> = is_kept[..m].to_vec();
         combinations.entries().filter_map(|entry| entry.checked_sub(n)).for_each(|line| is_passed[line] = false);
-        let mut direct = Operator::from(Csr::zero(0, n));
-        (0..m).for_each(|i| {
-            push_row(&mut direct.sparse, operator.sparse.row(i).take(if is_passed[i] { 0 } else { n }), &moving)
-        });
-        direct
-            .dense
-            .extend(operator.dense.iter().filter(|block| is_passed[block.rows.clone()].contains(&false)).cloned());
-        for block in &mut direct.dense {
-            block
-                .row_scale
-                .iter_mut()
-                .zip(&is_passed[block.rows.clone()])
-                .for_each(|(scale, &is_passed)| *scale *= f64::from(!is_passed));
-        }
+        let direct = without_lines(&operator, &is_passed, &moving);
         let role = |&r: &usize| match () {
             () if is_equation[r] => super::Row::Equation(r as u32),
             () if r >= m => super::Row::Combination((r - m) as u32),

@@ -10,6 +10,7 @@
 mod analysis;
 mod choice;
 mod combinations;
+mod unknowns;
 
 use super::parts::{Linearisation, Units};
 use crate::parts::weighted_squares::{self, Pattern};
@@ -130,6 +131,7 @@ impl Newton {
         for (weight, &r) in changing.weights.iter_mut().zip(&self.sources) {
             *weight = (r as usize).checked_sub(m).map_or_else(|| sums.weights[n + r as usize], |k| sums.factors[k]);
         }
+        // The combinations are its last rows.
         changing
             .rows
             .values
@@ -147,7 +149,8 @@ impl Newton {
             } else {
                 lower.copy_from(view(&self.dense_base, order, order))
             }
-            for Squares { rows, weights, .. } in [&*changing, &*leaves] {
+            for Squares { rows, weights, .. } in [&*changing, &*leaves].into_iter().filter(|own| own.pattern.is_none())
+            {
                 weighted_squares::add_to(lower.rb_mut(), rows, |r| weights[r]);
             }
         }
