@@ -18,7 +18,7 @@ const HOPELESS_SECONDS: f64 = 2.0;
 /// A method that is outdone is taken to need this multiple of the time.
 const OUTDONE: f64 = 2.0;
 /// A route usually takes about this multiple of its floor.
-const ABOVE_FLOOR: f64 = 3.0;
+const ABOVE_FLOOR: f64 = 2.0;
 /// No route is tried, on the chance that it is quick, ahead of one that takes fewer seconds than this.
 const WORTH_A_TRY: f64 = 3e-3;
 

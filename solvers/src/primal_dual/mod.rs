@@ -115,6 +115,7 @@ fn follow(problem: &Composite<'_>, layout: &Layout, mut path: Path<'_>, driver: 
     let mut floor = path.natural_value().min(1.0) * driver.tolerance();
     let mut outcome = path.begin().map(|()| 1.0);
     while outcome.is_ok() && idle < IDLE_ITERATIONS && !(path.gap > RUNAWAY * least[0]) {
+        let before = path.sums.value;
         outcome = path.step(path.gap <= LATE * (problem.constant + path.sums.value).abs());
         let Ok(step) = outcome else { break };
         let (value, gap) = (problem.constant + path.sums.value, path.gap + path.error);
@@ -133,6 +134,10 @@ fn follow(problem: &Composite<'_>, layout: &Layout, mut path: Path<'_>, driver: 
             if verdict.error() <= goal || extra > EXTRA_ITERATIONS {
                 return;
             }
+        }
+        // From a start that is far outside the constraints, a curve's value climbs for a while at a steady gap.
+        if path.error > 0.0 && path.sums.value - before > gap {
+            idle = 0;
         }
         idle += if measures[1].is_finite() { OFFER_WEIGHT } else { 1 };
         for (least, now) in least.iter_mut().zip(measures).filter(|(least, now)| *now < PROGRESS * **least) {
