@@ -31,7 +31,7 @@ const HINGE_SAMPLE: f64 = 2.0;
 /// A group must have this many times as many rows as its first set.
 const SURPLUS: usize = 4;
 /// The usual number of relaxations, as multiples of the first one's time, and the most.
-const USUAL_ROUNDS: f64 = 4.0;
+const USUAL_ROUNDS: f64 = 3.5;
 const PATIENCE: usize = 100;
 /// The rows that are far from binding leave the set in this many rounds. After that it only grows, so it cannot cycle.
 const SHEDDING_ROUNDS: usize = 2;
