@@ -31,7 +31,9 @@ impl Lowering<'_, '_> {
         match (axis, e.shape) {
             (None, _) | (Some(0), Shape::Scalar | Shape::Vector(_)) => Ok(Runs::whole(e)),
             (Some(0), _) => Ok(Runs { entries: e, shape: Shape::Vector(columns), width: rows }),
-            (Some(1), _) => Ok(Runs { entries: self.transposed_in_place(e), shape: Shape::Vector(rows), width: columns }),
+            (Some(1), _) => {
+                Ok(Runs { entries: self.transposed_in_place(e), shape: Shape::Vector(rows), width: columns })
+            }
             (Some(axis), _) => self.invalid(format!("has the axis {axis}, which must be 0 or 1")),
         }
     }
