@@ -39,6 +39,12 @@ impl Yardstick {
     fn sizes(&self, account: &Account) -> [f64; 2] {
         self.bare(account).map(|size| size + account.excuse / self.tolerance)
     }
+
+    /// Whether the `gaps` are within the tolerance, part by part and in all, for parts of these `sizes`.
+    fn allows(&self, gaps: &[Account], sizes: &[Account]) -> bool {
+        with_objective(sizes).all(|(part, account)| gaps[part].gap() <= self.tolerance * self.bare(account)[0])
+            && with_objective(gaps).map(|(_, account)| account.gap()).sum::<f64>() <= self.tolerance * self.whole[0]
+    }
 }
 
 /// The parts whose gap matters. Without an objective every feasible point is optimal, and part 0 has no variable.
@@ -74,8 +80,17 @@ impl Sheet<'_, '_> {
         if with_objective(&accounts).all(passes) {
             errors.residual = [screen.residual; 2];
         } else {
-            accounts = terms;
-            rest = self.judge_residual(&mut accounts, &yardstick, stage, errors);
+            let bounded = std::mem::replace(&mut accounts, terms);
+            let unabsorbed = self.judge_residual(&mut accounts, &yardstick, stage, errors);
+            // Where the bounds absorb all of the residual, the gap is a proof however far they are.
+            if rest.iter().all(|&r| r == 0.0) && yardstick.allows(&bounded, &accounts) {
+                accounts.iter_mut().zip(bounded).for_each(|(own, proof)| {
+                    *own = Account { size: own.size, excuse: own.excuse, coarse_excuse: own.coarse_excuse, ..proof }
+                });
+                errors.residual = [0.0; 2];
+            } else {
+                rest = unabsorbed;
+            }
         }
         audit.is_refuted = self.enter_hidden_gap(&mut accounts, &yardstick, (&rest, stage.seconds), audit);
         let (mut gap, mut excuse) = (0.0, 0.0);

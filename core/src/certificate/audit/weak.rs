@@ -48,6 +48,9 @@ pub(super) fn direction(
     (own, rest): (&[f64], &[f64]),
     (tolerance, seconds): (f64, f64),
 ) -> Option<Vec<f64>> {
+    if norm_inf(rest) == 0.0 {
+        return None;
+    }
     let is_slack = slack_variables(problem);
     if !is_slack.contains(&true) {
         return direction_without(&is_slack, problem, lagrangian, (own, rest), (tolerance, seconds));
