@@ -43,6 +43,10 @@ impl Rewritten<'_> {
             let found = Certificate::new(&self.problem, tolerance).weak_direction(&self.centre.1, seconds);
             let Some((mut combination, shares)) = found else { break };
             let Some(pivot) = (0..shares.len()).max_by(|&a, &b| shares[a].total_cmp(&shares[b])) else { break };
+            // A column that cancels yet again has only rounding left in the rows that count, and would dwindle without end.
+            if replaced.contains(&pivot) {
+                break;
+            }
             let factor = combination[pivot].recip();
             scale(&mut combination, factor);
             combination[pivot] = 1.0;
