@@ -13,8 +13,6 @@ pub use fenchel_core::site::Site;
 pub use fenchel_macros::{convex_fn, model, oracle};
 pub use fenchel_solvers::plan::Plan;
 
-use crate::Error;
-
 /// What the name of a `var` means to Rust: nothing that plain Rust can compute with.
 #[derive(Clone, Copy)]
 pub struct Variable;
@@ -39,10 +37,4 @@ pub fn widen<T: Integer + ?Sized>(integer: &T) -> i128 {
 /// An index, by a function for the same reason.
 pub fn select<T: Selector + ?Sized>(index: &T) -> Select {
     index.select()
-}
-
-/// Replaces the value of the parameter `name`, which was recorded as `node`.
-pub fn set_parameter(problem: &mut Problem<'_>, node: Node, name: &str, value: &dyn Datum) -> Result<(), Error> {
-    let data = value.copy().map_err(|problem| Error::invalid_input(format!("the new `{name}` {problem}")))?;
-    problem.set_parameter(node, data, value.is_single())
 }

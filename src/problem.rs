@@ -1,16 +1,18 @@
 //! A model that has been built and checked, behind the type that the macro makes for it.
 
 use crate::report::Report;
-use crate::solve;
+use crate::solve::{self, Outcome, Resident};
 use fenchel_core::Error;
-use fenchel_core::composite::Composite;
+use fenchel_core::certificate::Candidate;
 use fenchel_core::composite::Start;
-use fenchel_core::graph::{Data, Graph, Node, Op, Sense};
-use fenchel_core::lower::{Memo, Purpose, lower, lower_again};
+use fenchel_core::graph::{Datum, Graph, Node, Sense};
+use fenchel_core::parameters::Model;
 use fenchel_linalg::limits::Scope;
-use fenchel_solvers::Options;
-use fenchel_solvers::driver::Workspace;
+use fenchel_linalg::limits::clock::Instant;
+use fenchel_solvers::driver::{Findings, Workspace};
 use fenchel_solvers::plan::Plan;
+use fenchel_solvers::progress::Status;
+use fenchel_solvers::{Method, Options};
 use std::fmt;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -19,13 +21,12 @@ const LISTED: usize = 20;
 
 /// A checked model, with what it keeps from one solve to the next.
 pub struct Problem<'a> {
-    graph: Graph<'a>,
-    composite: Composite<'a>,
-    memo: Memo,
+    model: Model<'a>,
     /// The answer from before a parameter last changed. Solving again without a change starts as the last solve did,
     /// and so gives the same answer.
     warm: Option<Start>,
     memory: Mutex<Memory>,
+    resident: Mutex<Resident>,
 }
 
 #[derive(Default)]
@@ -37,50 +38,69 @@ struct Memory {
 impl<'a> Problem<'a> {
     /// Checks everything that depends on the data.
     pub fn new(graph: Graph<'a>) -> Result<Self, Error> {
-        let composite = lower(&graph, Purpose::Model)?;
-        Ok(Self { graph, composite, memo: Memo::default(), warm: None, memory: Mutex::default() })
+        Ok(Self { model: Model::new(graph)?, warm: None, memory: Mutex::default(), resident: Mutex::default() })
     }
 
-    /// Replaces the data at `node`, which `is_single` if it was given as `f32`. A value that is refused leaves the model as it was.
-    pub fn set_parameter(&mut self, node: Node, data: Data, is_single: bool) -> Result<(), Error> {
-        let (op, site) = &mut self.graph.nodes[node.0];
-        let data = match (&*op, data) {
-            (Op::Data(old), new) if old.shape() == new.shape() => new,
-            (Op::Data(old), Data::Dense(shape, entries)) if old.shape().sides() == shape.sides() => {
-                Data::dense(old.shape(), entries.to_vec())
-            }
-            (Op::Data(old), new) => {
-                let problem = format!("is {}, and its new value is {}", old.shape(), new.shape());
-                return Err(Error::invalid(site, problem));
-            }
-            (_, new) => new,
-        };
-        let old = std::mem::replace(op, Op::Data(data));
-        let was_single = self.graph.is_single(node);
-        self.graph.set_single(node, is_single);
-        self.composite = lower_again(&self.graph, node, &mut self.memo).inspect_err(|_| {
-            self.graph.nodes[node.0].0 = old;
-            self.graph.set_single(node, was_single);
-        })?;
-        let latest = self.memory().latest.take();
-        self.warm = latest.or(self.warm.take()).filter(|start| start.x.len() == self.composite.variables());
+    /// Replaces the parameter `name`, which was recorded as `node`. A value that is refused leaves the model as it was.
+    pub fn set_parameter(&mut self, node: Node, name: &str, value: &dyn Datum) -> Result<(), Error> {
+        let (change, composite) = (self.model.set(node, name, value)?, self.model.composite());
+        self.resident.get_mut().unwrap_or_else(PoisonError::into_inner).note(change);
+        let latest = self.memory.get_mut().unwrap_or_else(PoisonError::into_inner).latest.take();
+        self.warm = latest.or(self.warm.take()).filter(|start| start.x.len() == composite.variables());
         if let Some(start) = &mut self.warm {
-            start.dual.take_if(|dual| !dual.fits(&self.composite));
+            start.dual.take_if(|dual| !dual.fits(composite));
         }
         Ok(())
     }
 
     /// Solves it.
     pub fn solve_with(&self, options: &Options) -> Result<Report, Error> {
-        let _call = options.enter();
+        let started = options.chosen_time_limit().map(|_| Instant::now());
+        let report = self.solve_shortly(options, started, |point, steps| {
+            let (status, findings) = (Status::Optimal, Findings::of_steps(Method::ActiveSet, steps));
+            Report::new(self.model.composite(), Outcome { point: point.clone(), status, findings })
+        })?;
+        report.map_or_else(|| self.search(options, started), Ok)
+    }
+
+    /// Solves it into the memory of an earlier report, which an error leaves as it was.
+    pub fn solve_into(&self, report: &mut Report, options: &Options) -> Result<(), Error> {
+        let started = options.chosen_time_limit().map(|_| Instant::now());
+        if self
+            .solve_shortly(options, started, |point, steps| report.overwrite(self.model.composite(), point, steps))?
+            .is_none()
+        {
+            *report = self.search(options, started)?;
+        }
+        Ok(())
+    }
+
+    /// What `read` makes of the point and the steps of the short way, if that solves the model.
+    fn solve_shortly<T>(
+        &self,
+        options: &Options,
+        started: Option<Instant>,
+        read: impl FnOnce(&Candidate, usize) -> T,
+    ) -> Result<Option<T>, Error> {
+        options.validate()?;
+        Ok(lock(&self.resident)
+            .solve(self.model.composite(), options, started)
+            .map(|(point, steps)| read(point, steps)))
+    }
+
+    fn search(&self, options: &Options, started: Option<Instant>) -> Result<Report, Error> {
+        let (composite, started) = (self.model.composite(), started.unwrap_or_else(Instant::now));
+        let _call = options.enter_since(started);
         // The lock is not held during the solve, so that several can run at once.
-        let mut workspace = std::mem::take(&mut self.memory().workspace);
-        let outcome = solve::run(&self.composite, options, &mut workspace, self.warm.clone());
-        let mut memory = self.memory();
+        let mut workspace = std::mem::take(&mut lock(&self.memory).workspace);
+        let outcome = solve::run(composite, options, &mut workspace, self.warm.clone(), started);
+        let mut memory = lock(&self.memory);
         memory.workspace = workspace;
-        let outcome = outcome?;
+        let (outcome, seconds) = outcome?;
         memory.latest = Some(Start { x: outcome.point.x.clone(), dual: Some(outcome.point.dual.clone()) });
-        Ok(Report::new(&self.composite, outcome))
+        drop(memory);
+        lock(&self.resident).note_search(composite, seconds);
+        Ok(Report::new(composite, outcome))
     }
 
     /// The plan for the default options.
@@ -92,35 +112,36 @@ impl<'a> Problem<'a> {
     pub fn plan_with(&self, options: &Options) -> Plan {
         // A plan does not depend on the clock.
         let _call = Scope::limited(None, options.chosen_memory_limit());
-        solve::plan(&self.composite, options)
+        let composite = self.model.composite();
+        solve::plan(composite, options)
+            .preceded_by(Method::ActiveSet, lock(&self.resident).estimate(composite, options))
     }
+}
 
-    fn memory(&self) -> MutexGuard<'_, Memory> {
-        self.memory.lock().unwrap_or_else(PoisonError::into_inner)
-    }
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Clone for Problem<'_> {
     fn clone(&self) -> Self {
-        let memory = Mutex::new(Memory { workspace: Workspace::default(), latest: self.memory().latest.clone() });
-        let Self { graph, composite, memo, warm, .. } = self;
-        Self { graph: graph.clone(), composite: composite.clone(), memo: memo.clone(), warm: warm.clone(), memory }
+        let memory = Mutex::new(Memory { workspace: Workspace::default(), latest: lock(&self.memory).latest.clone() });
+        Self { model: self.model.clone(), warm: self.warm.clone(), memory, resident: Mutex::default() }
     }
 }
 
 impl fmt::Display for Problem<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for variable in &self.composite.origin.variables {
+        for variable in &self.model.composite().origin.variables {
             writeln!(f, "var {}: {}", variable.site.text, variable.shape)?;
         }
-        match self.graph.objective {
-            Some((Sense::Minimize, node)) => write!(f, "minimize {}", self.graph.nodes[node.0].1.text)?,
-            Some((Sense::Maximize, node)) => write!(f, "maximize {}", self.graph.nodes[node.0].1.text)?,
+        match self.model.graph().objective {
+            Some((Sense::Minimize, node)) => write!(f, "minimize {}", self.model.graph().nodes[node.0].1.text)?,
+            Some((Sense::Maximize, node)) => write!(f, "maximize {}", self.model.graph().nodes[node.0].1.text)?,
             None => write!(f, "find a feasible point")?,
         }
         // A constraint in a loop is listed once, with its count.
         let mut listed: Vec<(&fenchel_core::graph::Source, usize)> = Vec::new();
-        for (_, source) in &self.graph.constraints {
+        for (_, source) in &self.model.graph().constraints {
             match listed.iter_mut().find(|(seen, _)| std::ptr::eq(seen.site, source.site)) {
                 Some((_, count)) => *count += 1,
                 None => listed.push((source, 1)),

@@ -28,6 +28,13 @@ impl Report {
         Self { origin: Arc::clone(&problem.origin), point, status, findings }
     }
 
+    /// Becomes the report of an accepted `point` of the active-set method, in the memory that it has.
+    pub(crate) fn overwrite(&mut self, problem: &Composite<'_>, point: &Candidate, steps: usize) {
+        self.origin.clone_from(&problem.origin);
+        self.point.copy_from(point);
+        (self.status, self.findings) = (Status::Optimal, Findings::of_steps(Method::ActiveSet, steps));
+    }
+
     /// The objective at the point.
     pub fn value(&self) -> f64 {
         // Adding zero turns −0 into 0.
@@ -96,6 +103,24 @@ impl Report {
     pub fn matrix(&self, variable: usize) -> DMatrix<f64> {
         let (rows, columns) = self.origin.variables[variable].shape.sides();
         DMatrix::from_vec(rows, columns, self.origin.variables[variable].entries(&self.point.x))
+    }
+
+    pub fn update_scalar(&self, variable: usize, value: &mut f64) {
+        *value = self.scalar(variable);
+    }
+
+    pub fn update_vector(&self, variable: usize, value: &mut DVector<f64>) {
+        match &self.origin.variables[variable] {
+            own if own.shape.size() == value.len() => own.write_entries(&self.point.x, value.as_mut_slice()),
+            _ => *value = self.vector(variable),
+        }
+    }
+
+    pub fn update_matrix(&self, variable: usize, value: &mut DMatrix<f64>) {
+        match &self.origin.variables[variable] {
+            own if own.shape.sides() == value.shape() => own.write_entries(&self.point.x, value.as_mut_slice()),
+            _ => *value = self.matrix(variable),
+        }
     }
 
     pub fn dual(&self, label: &str) -> Multipliers {

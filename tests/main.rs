@@ -3,11 +3,13 @@
 mod barrier;
 mod bundle;
 mod engines;
+mod exact;
 mod first_order;
 mod language;
 mod layers;
 mod newton;
 mod oracles;
+mod resolves;
 mod rewrites;
 mod support;
 mod trust;

@@ -15,6 +15,7 @@ pub mod graph;
 pub mod lower;
 pub mod operator;
 pub mod oracle;
+pub mod parameters;
 pub mod rewrite;
 pub mod site;
 pub mod verdict;

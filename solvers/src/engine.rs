@@ -23,6 +23,14 @@ pub trait Engine: Sync {
         1.0
     }
 
+    /// Whether its points are the result of a prox, so that a variable at its own bound or kink is exactly there.
+    fn lands_on_kinks(&self) -> bool {
+        false
+    }
+
+    /// Learns that the finish has moved its answer to x, from which a later solve will start.
+    fn follow_finish(&self, _x: &[f64], _workspace: &mut Workspace) {}
+
     /// What it would cost on a model, or why it cannot take it. It may leave its analysis in the `workspace`.
     fn estimate(
         &self,

@@ -55,6 +55,8 @@ macro_rules! with_methods {
             Semismooth "semismooth": semismooth::Semismooth, Candidate, Products;
             /// Working sets of rows, for models in which few of very many constraints or scenarios bind.
             RowGeneration "row_generation": row_generation::RowGeneration, Candidate, Entries;
+            /// A dual active-set method, for small quadratic and linear programs, and those that are solved again and again.
+            ActiveSet "active_set": active_set::ActiveSet, Candidate, Entries;
         }
     };
 }

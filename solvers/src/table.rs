@@ -2,7 +2,7 @@
 
 use crate::engine::Engine;
 use crate::method::{Method, with_methods};
-use crate::{barrier, bundle, first_order, newton, primal_dual, row_generation, semismooth};
+use crate::{active_set, barrier, bundle, first_order, newton, primal_dual, row_generation, semismooth};
 
 /// When the plan takes a method.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,10 +1,12 @@
 //! From a composite form to a certified point, or to the error that says why there is none.
 
 mod refine;
+mod resident;
 mod routes;
 mod search;
 mod threads;
 
+pub(crate) use resident::Resident;
 pub(crate) use search::plan;
 
 use fenchel_core::Error;
@@ -13,13 +15,13 @@ use fenchel_core::composite::Start;
 use fenchel_core::composite::{Composite, Dual};
 use fenchel_core::rewrite::Rewritten;
 use fenchel_core::verdict::{self, Probe};
+use fenchel_linalg::limits::clock::Instant;
 use fenchel_solvers::driver::{Findings, Workspace};
 use fenchel_solvers::progress::Status;
 use fenchel_solvers::{Method, Options};
 use refine::settle;
 use routes::Routes;
 use search::{Search, Setting};
-use std::time::Instant;
 
 /// Each of the two steps that shrink a conflict may take this share of what the solve was expected to take, and these seconds more.
 /// Both count the plan's estimates, not the clock, so that the same model always gives the same conflict.
@@ -39,18 +41,18 @@ pub(crate) struct Outcome {
 
 /// Solves a model that the library made for itself.
 pub(crate) fn solve(problem: &Composite<'_>, options: &Options) -> Result<Candidate, Error> {
-    run(problem, options, &mut Workspace::default(), None).map(|outcome| outcome.point)
+    options.validate()?;
+    run(problem, options, &mut Workspace::default(), None, Instant::now()).map(|(outcome, _)| outcome.point)
 }
 
-/// Solves a model, from the answer of an earlier solve if there is one.
+/// Solves a model, from the answer of an earlier solve if there is one. It returns the time that was expected too.
 pub(crate) fn run(
     problem: &Composite<'_>,
     options: &Options,
     workspace: &mut Workspace,
     warm: Option<Start>,
-) -> Result<Outcome, Error> {
-    options.validate()?;
-    let started = Instant::now();
+    started: Instant,
+) -> Result<(Outcome, f64), Error> {
     verdict::check_crossed(problem)?;
     let Search { mut findings, methods, seconds, .. } = settle(problem, options, workspace, warm, started)?;
     let solved = findings.is_solved(options.chosen_tolerance());
@@ -67,7 +69,7 @@ pub(crate) fn run(
     let status = if solved { Status::Optimal } else { findings.limit.unwrap_or(Status::Stalled) };
     log::debug!("{status} after {} iterations and {:?}", findings.iterations, started.elapsed());
     match findings.best.take_if(|_| solved || options.is_best_effort()) {
-        Some(point) => Ok(Outcome { point, status, findings }),
+        Some(point) => Ok((Outcome { point, status, findings }, seconds)),
         None => Err(fenchel_solvers::driver::not_converged(problem, &findings, &methods, options)),
     }
 }

@@ -9,11 +9,11 @@ use fenchel_core::certificate::{Audit, Candidate, Certificate, Sizes, Stage};
 use fenchel_core::composite::Start;
 use fenchel_core::composite::{Composite, Dual};
 use fenchel_core::rewrite::Rewritten;
+use fenchel_linalg::limits::clock::Instant;
 use fenchel_solvers::driver::Workspace;
 use fenchel_solvers::options::first_order::StepRule;
 use fenchel_solvers::progress::Status;
 use fenchel_solvers::{Method, Options, Role, SOLVERS, Solver};
-use std::time::Instant;
 
 /// Each round gains four to eight digits, and the square of a rounding error has thirty-two.
 const ROUNDS: usize = 12;
@@ -37,6 +37,8 @@ const MOST_ROOM: f64 = 16.0 * f64::EPSILON;
 const VANISHED: f64 = f64::EPSILON * f64::EPSILON;
 /// A round whose method stalled has still made progress if it leaves this share of the error.
 const PROGRESS: f64 = 0.5;
+/// So has one that lowers the value of a refuted point by this share of its size.
+const FALL: f64 = 1e-2;
 
 /// An audited point.
 #[derive(Clone)]
@@ -278,7 +280,11 @@ impl Refinement<'_> {
                 Some(_) => (strict.value - old.audit.strict.value).abs() > tolerance * new.audit.size,
                 None => new.point.x != old.point.x,
             };
+            let has_fallen = strict.violation <= tolerance
+                && old.audit.is_refuted
+                && strict.value < old.audit.strict.value - FALL * old.audit.size;
             (converged && has_moved)
+                || has_fallen
                 || is_nearer(old.audit.strict.error(), strict.error())
                 || is_nearer(old.audit.lenient.error(), lenient.error())
         });

@@ -5,10 +5,10 @@ use fenchel_core::composite::{Composite, Dual};
 use fenchel_core::rewrite::{Form, Rewritten};
 use fenchel_linalg::limits;
 use fenchel_solvers::driver::{Driver, Workspace};
-use fenchel_solvers::plan::{self, Estimate, Ranking, Refusal, Route};
+use fenchel_solvers::plan::{self, Choice, Estimate, Ranking, Refusal, Route};
 use fenchel_solvers::progress::Status;
 use fenchel_solvers::{Method, Options};
-use fenchel_solvers::{Reads, Role, SOLVERS, Solver, solver};
+use fenchel_solvers::{Reads, Role, SOLVERS, Solver, finish, solver};
 use std::cell::OnceCell;
 
 /// The time and the memory that it takes to form one entry.
@@ -112,17 +112,17 @@ impl<'p, 'a> Routes<'p, 'a> {
     }
 
     /// Runs a route that [`Routes::estimate`] accepted, and offers what it finds to the `driver`.
-    pub fn solve(&self, route: Route, driver: &mut Driver<'_>) -> Result<(), Error> {
+    pub fn solve(&self, Choice { route, seconds, .. }: Choice, driver: &mut Driver<'_>) -> Result<(), Error> {
         let form = if limits::is_late() { Form::Implicit } else { route.form };
         let Some(rewritten) = self.rewritten(form)? else {
-            return solve(route.method, self.problem, driver);
+            return solve(route.method, seconds, self.problem, driver);
         };
         let outer = driver.lens;
         let lens = |x: &[f64], value: f64| super::search::through(rewritten, outer, x, value);
         let mut inner = driver.hand_over(&rewritten.problem);
         inner.start = driver.start.clone().and_then(|start| rewritten.start(start)).or(inner.start.take());
         inner.lens = Some(&lens);
-        let outcome = solve(route.method, &rewritten.problem, &mut inner);
+        let outcome = solve(route.method, seconds, &rewritten.problem, &mut inner);
         let (best, proof, ray) =
             (inner.findings.best.take(), inner.findings.infeasibility.take(), inner.findings.ray.take());
         inner
@@ -150,7 +150,8 @@ fn entry(method: Method) -> Result<&'static Solver, Refusal> {
     solver(method).ok_or_else(|| Refusal(format!("`{method}` is a choice among methods")))
 }
 
-fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
+/// Runs and finishes a method that is expected to take these `seconds`.
+fn solve(method: Method, seconds: f64, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
     let (needs_a_point, solver) = (driver.options().is_best_effort(), entry(method)?);
     let mut of_solver = || solver.engine.solve(problem, driver);
     let outcome = match () {
@@ -160,6 +161,7 @@ fn solve(method: Method, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Re
         () => limits::abandoning(of_solver),
     };
     if !limits::is_late() {
+        limits::abandoning(|| finish::run(problem, driver, solver.engine, seconds));
         return outcome.unwrap_or(Ok(()));
     }
     driver.findings.limit = Some(Status::TimeLimit);

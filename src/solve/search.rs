@@ -7,11 +7,11 @@ use fenchel_core::composite::Start;
 use fenchel_core::composite::{Composite, Dual, Evaluation};
 use fenchel_core::rewrite::Rewritten;
 use fenchel_core::{Error, verdict};
+use fenchel_linalg::limits::clock::Instant;
 use fenchel_solvers::driver::{Driver, Findings, Lens, Workspace};
 use fenchel_solvers::plan::{Plan, Ranking};
 use fenchel_solvers::{Method, Options};
 use fenchel_solvers::{Role, solver};
-use std::time::Instant;
 
 /// A solution of the normal form that misses the tolerance as written by less than this factor is left to refinement.
 const NEAR_MISS: f64 = 1e3;
@@ -74,7 +74,7 @@ impl Depth {
     }
 }
 
-/// The plan that a solve with these options would follow.
+/// The plan that a search with these options would follow.
 pub(crate) fn plan(problem: &Composite<'_>, options: &Options) -> Plan {
     let plan_for = |problem: &Composite<'_>, notes: &[String]| {
         Plan::new(problem, notes, Routes::new(problem).rank(options, &mut Workspace::default()))
@@ -200,7 +200,7 @@ impl Search {
             driver.begin(choice.route.method);
             driver.rival_seconds = choice.rival_seconds;
             if !offer_fixed_point(problem, driver) {
-                routes.solve(choice.route, driver)?;
+                routes.solve(choice, driver)?;
             }
             let tolerance = driver.tolerance();
             let start = if driver.findings.is_conclusive(tolerance) { None } else { driver.findings.start() };

@@ -1,5 +1,6 @@
 //! The engines that compete with the barrier method: each must agree with it, and leave it what it cannot decide.
 
+mod active_set;
 mod agreement;
 mod chains;
 mod rows;

@@ -10,13 +10,18 @@ const N: usize = 50;
 /// The method, the value, the variable `x` and the duals of the label `side`.
 struct Answer(Method, f64, DVector<f64>, Vec<f64>);
 
+/// A solve that keeps its history always follows the plan, however small the model.
+fn planned() -> Options {
+    Options::new().tolerance(1e-8).history(true)
+}
+
 macro_rules! answer {
     (unlabelled $($model:tt)+) => {{
-        let solution = model! { $($model)+ }?.solve_with(Options::new().tolerance(1e-8))?;
+        let solution = model! { $($model)+ }?.solve_with(planned())?;
         Answer(solution.method(), solution.value(), solution.x.clone(), Vec::new())
     }};
     ($($model:tt)+) => {{
-        let solution = model! { $($model)+ }?.solve_with(Options::new().tolerance(1e-8))?;
+        let solution = model! { $($model)+ }?.solve_with(planned())?;
         Answer(solution.method(), solution.value(), solution.x.clone(), solution.duals().side.to_vec())
     }};
 }

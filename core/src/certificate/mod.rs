@@ -8,6 +8,7 @@
 mod audit;
 mod black_box;
 mod curves;
+mod exact;
 mod factors;
 mod infeasibility;
 mod lagrangian;
@@ -22,6 +23,7 @@ mod semidefinite;
 mod state;
 
 pub use audit::{Audit, Stage};
+pub use exact::ExactTest;
 pub use scale::Sizes;
 
 use crate::composite::{Composite, Dual};
@@ -106,6 +108,13 @@ impl Candidate {
     /// A point and multipliers of which nothing is known yet.
     pub fn unjudged(x: Vec<f64>, dual: Dual) -> Self {
         Self { x, dual, assessment: Assessment::WORTHLESS, evidence: None }
+    }
+
+    /// Becomes a copy of a point that has been judged, in the memory that it has.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.x.clone_from(&other.x);
+        self.dual.copy_from(&other.dual);
+        (self.assessment, self.evidence) = (other.assessment, None);
     }
 }
 

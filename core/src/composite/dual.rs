@@ -35,6 +35,15 @@ impl Dual {
         }
     }
 
+    /// Becomes a copy of `other`, in the memory that it has.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.terms.clone_from(&other.terms);
+        self.rows.clone_from(&other.rows);
+        self.matrices.clone_from(&other.matrices);
+        self.intercepts.clone_from(&other.intercepts);
+        self.testimony.clone_from(&other.testimony);
+    }
+
     /// Each of its vectors.
     pub fn parts(&self) -> impl Iterator<Item = &Vec<f64>> {
         self.terms.iter().chain([&self.rows]).chain(&self.matrices).chain([&self.intercepts])

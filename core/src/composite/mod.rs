@@ -212,11 +212,18 @@ pub struct Variable {
 impl Variable {
     /// Its entries at the point x, by columns.
     pub fn entries(&self, x: &[f64]) -> Vec<f64> {
+        let mut entries = vec![0.0; self.shape.size()];
+        self.write_entries(x, &mut entries);
+        entries
+    }
+
+    /// Writes them.
+    pub fn write_entries(&self, x: &[f64], entries: &mut [f64]) {
         let (own, order) = (&x[self.columns.clone()], self.shape.sides().0);
         if self.packed {
-            (0..order * order).map(|k| own[packed(k % order, k / order, order)]).collect()
+            entries.iter_mut().enumerate().for_each(|(k, entry)| *entry = own[packed(k % order, k / order, order)]);
         } else {
-            own.to_vec()
+            entries.copy_from_slice(own);
         }
     }
 }

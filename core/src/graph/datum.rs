@@ -23,6 +23,13 @@ pub trait Datum {
     /// The part that one index or two select, at a cost that does not depend on the rest.
     fn pick(&self, first: &Select, second: Option<&Select>) -> Copied;
 
+    /// Writes its entries by columns, and returns whether it did, which is only if it is dense and has this shape.
+    #[doc(hidden)]
+    fn write(&self, shape: Shape, entries: &mut [f64]) -> bool {
+        let copy = self.copy().ok().filter(|data| data.shape() == shape && !matches!(data, Data::Sparse(_)));
+        copy.map(|data| entries.copy_from_slice(data.stored())).is_some()
+    }
+
     /// Whether its numbers have only the precision of `f32`.
     fn is_single(&self) -> bool {
         false
@@ -113,6 +120,10 @@ macro_rules! numbers {
                 pick_dense(Shape::Scalar, first, second, &|_, _| self.to_f64())
             }
 
+            fn write(&self, shape: Shape, entries: &mut [f64]) -> bool {
+                write_dense(Shape::Scalar, shape, entries, |_, _| self.to_f64())
+            }
+
             fn is_single(&self) -> bool {
                 $is_single
             }
@@ -187,6 +198,11 @@ impl<T: Item> Datum for [T] {
         pick_dense(list_shape(self), first, second, &|i, j| self[i].entry(j))
     }
 
+    fn write(&self, shape: Shape, entries: &mut [f64]) -> bool {
+        self.iter().all(|item| item.width() == shape.sides().1)
+            && write_dense(list_shape(self), shape, entries, |i, j| self[i].entry(j))
+    }
+
     fn is_single(&self) -> bool {
         T::HOLDS_SINGLES
     }
@@ -204,6 +220,11 @@ macro_rules! forward {
             fn pick(&self, first: &Select, second: Option<&Select>) -> Copied {
                 let $this = self;
                 Datum::pick($inner, first, second)
+            }
+
+            fn write(&self, shape: Shape, entries: &mut [f64]) -> bool {
+                let $this = self;
+                Datum::write($inner, shape, entries)
             }
 
             fn is_single(&self) -> bool {
@@ -255,9 +276,22 @@ impl<T: Number, R: Dim, C: Dim, S: RawStorage<T, R, C>> Datum for Matrix<T, R, C
         pick_dense(matrix_shape(self), first, second, &|i, j| self[(i, j)].to_f64())
     }
 
+    fn write(&self, shape: Shape, entries: &mut [f64]) -> bool {
+        write_dense(matrix_shape(self), shape, entries, |i, j| self[(i, j)].to_f64())
+    }
+
     fn is_single(&self) -> bool {
         T::IS_SINGLE
     }
+}
+
+/// Writes the entries of something of its `own` shape, if that will do for the `wanted` one.
+fn write_dense(own: Shape, wanted: Shape, entries: &mut [f64], entry: impl Fn(usize, usize) -> f64) -> bool {
+    let fits = own == wanted || (own != Shape::Scalar && own.sides() == wanted.sides());
+    for (j, column) in entries.chunks_exact_mut(own.sides().0.max(1)).enumerate().filter(|_| fits) {
+        column.iter_mut().enumerate().for_each(|(i, place)| *place = entry(i, j));
+    }
+    fits
 }
 
 /// The selected entries of something of this shape. One index counts the entries by columns.

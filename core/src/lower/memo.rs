@@ -30,7 +30,7 @@ enum Slot {
 
 impl Memo {
     /// Notes that a parameter has changed. The first time that it does, everything kept is dropped.
-    pub(super) fn note(&mut self, graph: &Graph<'_>, parameter: Node) {
+    pub(crate) fn note(&mut self, graph: &Graph<'_>, parameter: Node) {
         if self.changed.contains(&parameter) {
             return;
         }

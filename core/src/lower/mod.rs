@@ -295,7 +295,7 @@ impl<'g, 'a> Lowering<'g, 'a> {
 }
 
 /// Visits the nodes that `op` reads.
-fn operands(op: &Op<'_>, mut visit: impl FnMut(Node)) {
+pub(crate) fn operands(op: &Op<'_>, mut visit: impl FnMut(Node)) {
     match op {
         Op::Data(_) | Op::Invalid(_) => {}
         Op::Variable(declaration) => {
@@ -325,7 +325,7 @@ fn operands(op: &Op<'_>, mut visit: impl FnMut(Node)) {
 }
 
 /// The nodes that a constraint reads.
-fn sides(relation: &Relation) -> impl Iterator<Item = Node> {
+pub(crate) fn sides(relation: &Relation) -> impl Iterator<Item = Node> {
     use Relation::*;
     let nodes = match *relation {
         AtMost(a, b) | AtLeast(a, b) | Equal(a, b) | Dominates(a, b) | DominatedBy(a, b) => [Some(a), Some(b), None],

@@ -159,24 +159,44 @@ impl Operator {
         self.add_transposed_implicit_product(entries, x, y);
     }
 
-    /// x ← x + Aᵀy and `terms` ← `terms` + |A|ᵀ|y|, in one pass over the dense blocks.
-    pub fn add_transposed_product_and_terms(&self, x: &mut [f64], terms: &mut [f64], y: &[f64]) {
-        let (threads, magnitudes): (_, Vec<f64>) = (Threads::current(), y.iter().map(|y| y.abs()).collect());
-        self.sparse.add_transposed_product(x, y, threads, |entry| entry);
-        self.sparse.add_transposed_product(terms, &magnitudes, threads, f64::abs);
-        for block in &self.dense {
-            let scaled: Vec<f64> =
-                y[block.rows.clone()].iter().zip(&block.row_scale).map(|(y, scale)| y * scale).collect();
-            let mut pairs = vec![[0.0; 2]; block.columns.len()];
-            vector::add_transposed_product_and_terms(&mut pairs, &block.entries, &scaled, threads);
-            block
-                .columns
-                .clone()
-                .zip(pairs)
-                .for_each(|(j, pair)| (x[j], terms[j]) = (x[j] + pair[0], terms[j] + pair[1]));
+    /// y ← Ax and `terms` ← |A| `magnitudes`, in one pass over the sparse part.
+    pub fn write_product_and_terms(&self, y: &mut [f64], terms: &mut [f64], x: &[f64], magnitudes: &[f64]) {
+        if self.is_sparse() {
+            let add = |(sum, size): (f64, f64), (j, a): (usize, f64)| (sum + a * x[j], size + a.abs() * magnitudes[j]);
+            return (0..y.len()).for_each(|i| (y[i], terms[i]) = self.sparse.row(i).fold((0.0, 0.0), add));
         }
-        self.add_transposed_implicit_product(Entries::Plain, x, y);
-        self.add_transposed_implicit_product(Entries::Magnitudes, terms, &magnitudes);
+        y.fill(0.0);
+        terms.fill(0.0);
+        self.add_product(y, x);
+        self.add_magnitude_product(terms, magnitudes);
+    }
+
+    /// x ← x + Aᵀy and `terms` ← `terms` + |A|ᵀ|y|, in one pass.
+    pub fn add_transposed_product_and_terms(&self, x: &mut [f64], terms: &mut [f64], y: &[f64]) {
+        for (i, &y) in y.iter().enumerate().filter(|(_, y)| **y != 0.0 && !self.sparse.values.is_empty()) {
+            self.sparse.row(i).for_each(|(j, a)| (x[j], terms[j]) = (x[j] + a * y, terms[j] + (a * y).abs()));
+        }
+        for block in &self.dense {
+            with_scratch(block.rows.len() + 2 * block.columns.len(), |scratch| {
+                let (scaled, pairs) = scratch.split_at_mut(block.rows.len());
+                let (pairs, factors) = (pairs.as_chunks_mut().0, y[block.rows.clone()].iter().zip(&block.row_scale));
+                scaled.iter_mut().zip(factors).for_each(|(scaled, (y, scale))| *scaled = y * scale);
+                vector::add_transposed_product_and_terms(pairs, &block.entries, scaled, Threads::current());
+                block
+                    .columns
+                    .clone()
+                    .zip(pairs)
+                    .for_each(|(j, pair)| (x[j], terms[j]) = (x[j] + pair[0], terms[j] + pair[1]));
+            });
+        }
+        if !self.implicit.is_empty() {
+            self.add_transposed_implicit_product(Entries::Plain, x, y);
+            self.add_transposed_implicit_product(
+                Entries::Magnitudes,
+                terms,
+                &y.iter().map(|y| y.abs()).collect::<Vec<_>>(),
+            );
+        }
     }
 
     fn add_transposed_implicit_product(&self, entries: Entries, x: &mut [f64], y: &[f64]) {

@@ -99,14 +99,14 @@ impl Context<'_> {
         let (root, count) = (self.root, tree.parameters.len());
         let path = quote!(#root::expansion);
         let (generics, borrows) = (quote!(<#lifetime>), lifetime.clone().unwrap_or_else(|| quote!('static)));
-        let (value, options) = (local("value"), local("options"));
+        let [value, options, target, report] = ["value", "options", "solution", "report"].map(local);
         let setters = tree.parameters.iter().enumerate().map(|(position, (name, _))| {
             let (setter, text) = (format_ident!("set_{}", name, span = name.span()), name.to_string());
             let doc = format!("Replaces `{text}` by data of the same shape, and checks the model again.");
             quote! {
                 #[doc = #doc]
                 pub fn #setter(&mut self, #value: impl #path::Datum) -> ::core::result::Result<(), #root::Error> {
-                    #path::set_parameter(&mut self.problem, self.parameters[#position], #text, &#value)
+                    self.problem.set_parameter(self.parameters[#position], #text, &#value)
                 }
             }
         });
@@ -133,6 +133,11 @@ impl Context<'_> {
                 /// Solves the model with these options.
                 pub fn solve_with(&self, #options: #borrowed_options) -> #solved {
                     self.problem.solve_with(::core::borrow::Borrow::borrow(&#options)).map(#solution::new)
+                }
+
+                /// Solves the model into the memory of an earlier `solution`, which an error leaves as it was.
+                pub fn solve_into(&self, #target: &mut #solution, #options: #borrowed_options) -> ::core::result::Result<(), #root::Error> {
+                    self.problem.solve_into(&mut #target.#report, ::core::borrow::Borrow::borrow(&#options)).map(|()| #target.read_again())
                 }
 
                 /// The structure found in the model, the method that `solve` takes, and why.
@@ -171,6 +176,12 @@ impl Context<'_> {
             let read = Ident::new(read, Span::call_site());
             quote!(#name: #report.#read(#position))
         });
+        let updates = tree.variables.iter().enumerate().map(|(position, variable)| {
+            let (name, update) =
+                (&variable.name, ["update_scalar", "update_vector", "update_matrix"][variable.sizes.len()]);
+            let update = Ident::new(update, Span::call_site());
+            quote!(self.#report.#update(#position, &mut self.#name);)
+        });
         let (labels, texts) = (&tree.labels, tree.labels.iter().map(Ident::to_string));
         let label_docs = labels.iter().map(|label| format!("The multipliers of the constraint `{label}`."));
         let solution_doc = format!("A solution of [`{model}`]. It dereferences to the report of its solve.");
@@ -199,6 +210,10 @@ impl Context<'_> {
             impl #solution {
                 fn new(#report: #path::Report) -> Self {
                     Self { #(#values,)* #report }
+                }
+
+                fn read_again(&mut self) {
+                    #(#updates)*
                 }
 
                 /// For each label, the rate at which the optimal value changes as its right-hand side grows.

@@ -48,6 +48,13 @@ const ORDERING_SECONDS_PER_ENTRY: f64 = 1e-6;
 pub(crate) struct Barrier;
 
 impl Engine for Barrier {
+    fn follow_finish(&self, x: &[f64], workspace: &mut Workspace) {
+        if let Some(mut ends) = workspace.take::<Ends>() {
+            ends.rename(x);
+            workspace.keep(ends);
+        }
+    }
+
     fn floor(&self, problem: &Composite<'_>) -> f64 {
         let entries: usize = problem.operators().map(|operator| operator.sparse.values.len()).sum();
         cost::least_seconds(problem) + ORDERING_SECONDS_PER_ENTRY * entries.saturating_sub(QUICKLY_ORDERED) as f64

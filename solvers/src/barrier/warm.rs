@@ -36,6 +36,11 @@ impl Ends {
         self.0[1] = Some(End { answer: answer.to_vec(), point, linear, cones });
     }
 
+    /// Notes that the latest path's answer has become this one.
+    pub fn rename(&mut self, answer: &[f64]) {
+        self.0[1].iter_mut().for_each(|end| end.answer = answer.to_vec());
+    }
+
     /// The first point, if `start` is the answer of an earlier path and is near enough to be of use.
     pub fn resume(&mut self, program: &mut Program, start: Option<&Start>) -> Option<Point> {
         let (start, conic) = (start?, &program.conic);

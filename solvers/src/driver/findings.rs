@@ -29,6 +29,16 @@ pub struct Findings {
 }
 
 impl Findings {
+    /// Those of a method that took so many steps, each with one evaluation.
+    pub fn of_steps(method: Method, steps: usize) -> Self {
+        Self {
+            method,
+            iterations: steps,
+            details: Details { oracle_calls: steps, ..Details::default() },
+            ..Self::default()
+        }
+    }
+
     /// Whether a point within `tolerance` has been offered.
     pub fn is_solved(&self, tolerance: f64) -> bool {
         self.best.as_ref().is_some_and(|best| best.assessment.error() <= tolerance)

@@ -17,12 +17,14 @@ use crate::{Method, Options};
 use fenchel_core::certificate::{Assessment, Candidate, Certificate};
 use fenchel_core::composite::{Composite, Dual, Start};
 use fenchel_linalg::Threads;
+use fenchel_linalg::limits::clock::Instant;
 use std::ops::ControlFlow;
 use std::sync::PoisonError;
-use std::time::Instant;
 
 /// The accuracy that Newton-type methods go on towards, while it is cheap, when no tolerance was given.
 const AMBITION: f64 = 1e-8;
+/// The screen does not tell apart errors below this share of the tolerance.
+const INDIFFERENCE: f64 = 1e-2;
 /// Under `auto`, a method has the time expected of the next one, and this multiple of its own estimate if that is less.
 const FAIR_CHANCE: f64 = 2.0;
 
@@ -251,6 +253,18 @@ impl<'a> Driver<'a> {
             (self.findings.best, self.findings.method) = (Some(candidate), self.method);
         }
         assessment
+    }
+
+    /// Replaces the best point by this one, if the certificate likes it no less, and returns whether it does.
+    pub fn offer_instead(&mut self, x: &[f64], dual: &Dual) -> bool {
+        let (candidate, least) = (self.certificate.assess(x, dual), INDIFFERENCE * self.tolerance);
+        log::debug!("the finish offers {:?}", candidate.assessment);
+        // A bound rests on the residual alone.
+        let is_no_worse = |old: &Assessment, new: &Assessment| {
+            new.error() <= old.error().max(least) && new.residual <= old.residual.max(least.min(AMBITION))
+        };
+        let best = self.findings.best.as_mut().filter(|best| is_no_worse(&best.assessment, &candidate.assessment));
+        best.map(|best| *best = candidate).is_some()
     }
 
     /// Goes back to the best point of an `earlier` method, unless the latest method's has as good a certificate.

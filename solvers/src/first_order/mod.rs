@@ -52,6 +52,10 @@ pub(crate) enum Variant {
 }
 
 impl Engine for Variant {
+    fn lands_on_kinks(&self) -> bool {
+        matches!(self, Self::ProximalGradient)
+    }
+
     fn hope(&self) -> f64 {
         if matches!(self, Self::ProximalGradient) { WELL_CONDITIONED } else { 1.0 }
     }

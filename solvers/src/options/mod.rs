@@ -9,10 +9,11 @@ use crate::progress::Progress;
 use fenchel_core::Error;
 use fenchel_linalg::Threads;
 use fenchel_linalg::limits::Scope;
+use fenchel_linalg::limits::clock::Instant;
 use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// The tolerance when none is given.
 pub const DEFAULT_TOLERANCE: f64 = 1e-6;
@@ -36,6 +37,7 @@ pub struct Options {
     pub(crate) progress: bool,
     pub(crate) history: bool,
     pub(crate) best_effort: bool,
+    pub(crate) skips_finish: bool,
     pub(crate) callback: Option<Callback>,
     #[doc(hidden)]
     pub bundle: bundle::Settings,
@@ -98,6 +100,12 @@ impl Options {
         Self { best_effort, ..self }
     }
 
+    /// Whether a solve ends by fixing the active set and solving what remains, as it does by default. What is at a bound
+    /// or a kink is then exactly there, and a linear program ends at a vertex.
+    pub fn exact(self, exact: bool) -> Self {
+        Self { skips_finish: !exact, ..self }
+    }
+
     /// Calls `callback` after each iteration. Returning `ControlFlow::Break` stops the solve.
     pub fn callback(self, callback: impl FnMut(&Progress<'_>) -> ControlFlow<()> + Send + 'static) -> Self {
         Self { callback: Some(Arc::new(Mutex::new(callback))), ..self }
@@ -119,6 +127,16 @@ impl Options {
     /// The iteration limit asked for.
     pub fn chosen_iteration_limit(&self) -> Option<usize> {
         self.iteration_limit
+    }
+
+    /// The time limit asked for.
+    pub fn chosen_time_limit(&self) -> Option<Duration> {
+        self.time_limit
+    }
+
+    /// Whether nobody sees or counts the iterations.
+    pub fn is_unwatched(&self) -> bool {
+        !self.progress && !self.history && self.callback.is_none() && self.iteration_limit.is_none()
     }
 
     /// The memory limit in force, in bytes.
@@ -144,15 +162,31 @@ impl Options {
         Scope::limited(self.time_limit, self.chosen_memory_limit())
     }
 
+    /// The same, for a call that `started` then.
+    pub fn enter_since(&self, started: Instant) -> Scope {
+        Scope::limited(self.time_limit.map(|limit| limit.saturating_sub(started.elapsed())), self.chosen_memory_limit())
+    }
+
+    /// Whether a solve ends with the exact finish.
+    pub fn is_exact(&self) -> bool {
+        !self.skips_finish
+    }
+
     /// Whether a solve that stops short returns its best point.
     pub fn is_best_effort(&self) -> bool {
         self.best_effort
     }
 
-    /// Silent defaults, with these threads and memory and what is left of the time of a solve that `started` then.
+    /// Silent defaults without a finish, with these threads and memory and what is left of the time of a solve that `started` then.
     pub fn for_subproblem(&self, started: Instant) -> Self {
         let time_limit = self.time_limit.map(|limit| limit.saturating_sub(started.elapsed()));
-        Self { time_limit, threads: self.threads, memory_limit: self.memory_limit, ..Self::default() }
+        Self {
+            time_limit,
+            threads: self.threads,
+            memory_limit: self.memory_limit,
+            skips_finish: true,
+            ..Self::default()
+        }
     }
 
     /// Refuses settings that make no sense.
@@ -177,6 +211,7 @@ impl fmt::Debug for Options {
             .field("iteration_limit", &self.iteration_limit)
             .field("threads", &self.threads)
             .field("best_effort", &self.best_effort)
+            .field("exact", &self.is_exact())
             .finish_non_exhaustive()
     }
 }

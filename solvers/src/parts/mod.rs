@@ -7,4 +7,5 @@ pub mod line_search;
 pub mod lorentz;
 pub mod quasi_newton;
 pub mod snapshot;
+pub mod triangle;
 pub mod weighted_squares;

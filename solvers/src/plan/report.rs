@@ -1,8 +1,9 @@
 //! The plan as a user reads it.
 
-use super::{Ranking, Standing, structure};
+use super::{Estimate, Ranking, Route, Standing, structure};
 use crate::Method;
 use fenchel_core::composite::Composite;
+use fenchel_core::rewrite::Form;
 use fenchel_core::words::{bytes_in_words, time_in_words};
 use std::{fmt, time::Duration};
 
@@ -17,6 +18,15 @@ impl Plan {
     #[doc(hidden)]
     pub fn new(problem: &Composite<'_>, rewrites: &[String], ranking: Ranking) -> Self {
         Self { structure: structure::describe(problem, rewrites), ranking }
+    }
+
+    /// With a method ahead of all the others, if that has an `estimate`.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn preceded_by(mut self, method: Method, estimate: Option<Estimate>) -> Self {
+        let route = Route { method, form: Form::Implicit, is_reliable: false, floor: 0.0, outdoes: None, hope: 1.0 };
+        self.ranking.standings.splice(..0, estimate.map(|estimate| (route, Standing::Eligible(estimate))));
+        self
     }
 
     /// The method that a solve begins with, or `None` if no method can take the model with these options.

@@ -50,6 +50,10 @@ pub(crate) fn smooth_dual_order(problem: &Composite<'_>) -> Option<usize> {
 }
 
 impl Engine for Semismooth {
+    fn lands_on_kinks(&self) -> bool {
+        true
+    }
+
     fn estimate(&self, problem: &Composite<'_>, _: &Options, _: &mut Workspace) -> Result<Estimate, Refusal> {
         placement(problem).map(|placement| cost::estimate(problem, &placement))
     }

@@ -7,17 +7,19 @@
 //! point that it has. Any other long kernel passes a checkpoint, which unwinds to the nearest [`abandoning`], so that
 //! nothing ever reads a result that was cut short.
 
+pub mod clock;
 pub mod memory;
 mod threads;
 
 pub use threads::Threads;
 
 use crate::Breakdown;
+use clock::Instant;
 use std::cell::{Cell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// Work is cut short this long after the time limit. An ordinary iteration ends sooner, and its method stops by itself.
 const GRACE: Duration = Duration::from_millis(50);

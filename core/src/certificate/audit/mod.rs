@@ -14,7 +14,7 @@ mod weak;
 
 use super::lagrangian::Lagrangian;
 use super::state::{State, terms_of_form};
-use super::{Assessment, Candidate, Certificate, Evidence, magnitudes, worse};
+use super::{Assessment, Candidate, Certificate, Evidence, ExactTest, magnitudes, worse};
 use crate::composite::{Composite, Parts, Term};
 use accounts::Account;
 use fenchel_linalg::vector::sum_pairs;
@@ -32,6 +32,9 @@ const FINEST: f64 = 1e-12;
 const DRIFT_MARGIN: f64 = 100.0;
 /// A block is level if its entries differ by less than this share of their size.
 const LEVEL: f64 = 0.1;
+/// A point whose errors on the screen are below these may be exact, and then needs nothing more.
+const EXACT: f64 = 1e-11;
+const EXACT_RESIDUAL: f64 = 1e-13;
 
 /// How a point was found.
 #[derive(Clone, Copy, Debug)]
@@ -100,7 +103,11 @@ impl Errors {
 impl Certificate<'_> {
     /// Audits a point that has been assessed on this model. Its own assessment becomes the strict one.
     pub fn audit(&self, candidate: &mut Candidate, stage: Stage) -> Audit {
-        let audit = [false, true].into_iter().find_map(|is_accurate| {
+        let is_exact = candidate.assessment.error() <= EXACT
+            && candidate.assessment.residual <= EXACT_RESIDUAL
+            && ExactTest::new(self.problem)
+                .is_some_and(|mut test| test.accepts(self.problem, candidate, self.tolerance));
+        let audit = [false, true].into_iter().filter(|_| !is_exact).find_map(|is_accurate| {
             if is_accurate || candidate.evidence.is_none() {
                 *candidate = self.examine(&candidate.x, &candidate.dual, is_accurate);
             }

@@ -98,7 +98,7 @@ impl Master {
         for (entry, id) in along.iter_mut().zip(self.column_planes()) {
             *entry = self.planes[id].room - *entry;
         }
-        self.factor.solve_transposed(&mut along);
+        self.factor.r.solve_transposed(&mut along);
         let mut step = self.reduce(self.cost.clone());
         let mut multipliers = self.factor.split(&mut step);
         vector::scale(&mut step, -1.0 / self.weight);
@@ -107,7 +107,7 @@ impl Master {
         vector::axpy(&mut w[..n], 1.0, &step);
         self.lift(&mut w, 1.0, 0);
         multipliers.iter_mut().zip(&along).for_each(|(entry, along)| *entry = -(*entry + self.weight * along));
-        self.factor.solve(&mut multipliers);
+        self.factor.r.solve(&mut multipliers);
         let mut gradient = self.cost.clone();
         if let Metric::Diagonal(roots) = &self.metric {
             (0..n).for_each(|j| gradient[j] += self.weight * roots[j] * roots[j] * w[j]);
@@ -292,7 +292,7 @@ impl Master {
                 unit[j] = 1.0;
                 self.metric.colour(&mut unit[..self.ranges.len()]);
                 self.lift(&mut unit, 0.0, 0);
-                self.factor.restore(j, self.columns_at(&unit));
+                self.factor.restore(j, &self.columns_at(&unit));
             }
             Blocker::Key(piece) => self.replace_key(piece),
         }
