@@ -39,6 +39,8 @@ const VANISHED: f64 = f64::EPSILON * f64::EPSILON;
 const PROGRESS: f64 = 0.5;
 /// So has one that lowers the value of a refuted point by this share of its size.
 const FALL: f64 = 1e-2;
+/// A point with a larger violation is stuck for another reason than its basis.
+const ASTRAY: f64 = 1e-2;
 
 /// An audited point.
 #[derive(Clone)]
@@ -209,7 +211,8 @@ impl Refinement<'_> {
         let (tolerance, mut frame) = (self.tolerance(), Rewritten::around(self.problem, point));
         frame.keep_parts(&audit.unsettled);
         let shift = point.assessment.value - frame.recentre(audit.size, remedies.room);
-        let separates = (audit.is_refuted || remedies.is_stuck) && !self.problem.has_black_box();
+        let separates = (audit.is_refuted || remedies.is_stuck && audit.lenient.violation <= ASTRAY)
+            && !self.problem.has_black_box();
         let is_separated = separates && frame.separate_columns(tolerance, self.audit_seconds());
         if remedies.is_stuck && !is_separated {
             return Ok(false);

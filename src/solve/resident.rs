@@ -22,7 +22,7 @@ const SEARCH_SECONDS_PER_ENTRY: f64 = 5e-9;
 /// Later solves may together take the time of this many searches more than searches would have.
 const ADVANCE: f64 = 10.0;
 /// After a point is rejected, this many more steps may mend it.
-const RETRIES: usize = 2;
+const RETRIES: usize = 1;
 /// A point that has not settled is taken only with a gap below this, which is still rounding.
 const EARLY_GAP: f64 = 1e-12;
 /// The clock is read after this many seconds of counted work.
@@ -239,7 +239,7 @@ impl Kept {
             (*steps, refinements) = (*steps + 1, if stride == Stride::Searching { 0 } else { refinements + 1 });
             let is_early = stride == Stride::Refining && is_repeated && haste.allows(refinements);
             if is_early || stride == Stride::Settled {
-                session.write(problem, attempts < RETRIES, &mut point.x, &mut point.dual);
+                session.write(problem, true, &mut point.x, &mut point.dual);
                 let is_accepted =
                     test.accepts(problem, point, tolerance) && !(is_early && point.assessment.gap > EARLY_GAP);
                 if is_early {
@@ -258,7 +258,12 @@ impl Kept {
         let stage = Stage { is_refined: false, first_size: 0.0, seconds: AUDIT_SECONDS };
         let is_solved =
             point.assessment.error() <= tolerance && certificate.audit(point, stage).strict.error() <= tolerance;
-        self.test.take_if(|_| !self.point.dual.fits(problem));
-        Continue(is_solved && self.point.assessment.bound.is_finite())
+        if is_solved && point.assessment.bound.is_finite() {
+            return Continue(true);
+        }
+        // In mixed units a variable that looks like rounding beside the largest may be meant.
+        *point = Candidate::unjudged(vec![0.0; problem.variables()], Dual::zero(problem));
+        session.write(problem, false, &mut point.x, &mut point.dual);
+        Continue(test.accepts(problem, point, tolerance))
     }
 }

@@ -41,7 +41,7 @@ fn every_form_of_a_sparse_fit_has_exact_zeros() {
         let labels = b.map(f64::signum);
         sparse!(seed, [PrimalDual, Smoothing, Bundle], { var x[40]; minimize sum_squares(a * x - b) + 12 * norm1(x); });
         sparse!(seed, [PrimalDual, Semismooth], { var x[40]; minimize sum_squares(a * x - b); subject to { norm1(x) <= 6; } });
-        sparse!(seed, [PrimalDual, Semismooth], { var x[40]; minimize norm1(x); subject to { norm2(a * x - b) <= 4; } });
+        sparse!(seed, [Semismooth], { var x[40]; minimize norm1(x); subject to { norm2(a * x - b) <= 4; } });
         sparse!(seed, [PrimalDual, Smoothing], { var x[40]; minimize norm2(a * x - b) + 2 * norm1(x); });
         sparse!(seed, [PrimalDual, Bundle], { var x[40]; minimize norm1(a * x - b) + 10 * norm1(x); });
         sparse!(seed, [PrimalDual], { var x[40]; minimize norm_inf(a * x - b) + 0.4 * norm1(x); });

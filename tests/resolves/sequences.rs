@@ -118,3 +118,14 @@ fn nested_terms_whose_convexity_depends_on_the_values() {
         subject to { sum(pos(weight * x + 1)) <= 4 + sqrt(level); }
     }
 }
+
+#[test]
+fn a_refusal_leaves_no_parameter_stale() -> Result<(), Error> {
+    let mut problem = model! { param a = 1.0; param b = 1.0; var x; minimize a * square(x - b) + square(x); }?;
+    problem.set_a(2.0).and(problem.set_b(2.0))?;
+    assert!(problem.set_a(-3.0).is_err());
+    problem.set_a(0.0).and(problem.set_b(3.0)).and(problem.set_a(1.0)).and(problem.set_b(8.0))?;
+    problem.set_a(0.0).and(problem.set_a(1e40)).and(problem.set_a(1.0))?;
+    crate::support::assert_close(problem.solve()?.x, 4.0, 1e-9);
+    Ok(())
+}

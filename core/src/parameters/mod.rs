@@ -127,6 +127,8 @@ impl<'a> Model<'a> {
         };
         let (old, was_single) = (std::mem::replace(op, Op::Data(data)), self.graph.is_single(node));
         self.graph.set_single(node, is_single);
+        // The map changes parameters behind the memo, which forgets them all after a refusal.
+        self.changed.iter().for_each(|&changed| self.memo.note(&self.graph, changed));
         let lowered = lower_again(&self.graph, node, &mut self.memo).inspect_err(|_| {
             self.graph.nodes[node.0].0 = old;
             self.graph.set_single(node, was_single);

@@ -38,6 +38,12 @@ pub(super) trait Elimination: Send {
     /// Completes the step that [`Elimination::reduce`] began, after the `members` have changed.
     fn complete(&mut self, program: &Program, state: &mut State, members: &[Member], stairs: &[Stairs]);
 
+    /// The most by which the last step left a line short of holding, in units of the variables, if the point can
+    /// stand still meanwhile.
+    fn shortfall(&self) -> f64 {
+        0.0
+    }
+
     /// The time of a step, and of a column for this many members.
     fn seconds(&self, program: &Program, members: usize) -> (f64, f64);
 }

@@ -18,6 +18,9 @@ pub(super) struct PrimalSide {
     penalties: Vec<f64>,
     /// The compliance of each line that has none of its own.
     yields: Vec<f64>,
+    /// The largest entry of each line, if any has no compliance.
+    largest: Vec<f64>,
+    shortfall: f64,
     /// The program's numbers that G was made of.
     diagonal: Vec<f64>,
     hessian_factor: f64,
@@ -39,7 +42,11 @@ impl Elimination for PrimalSide {
         if self.yields.is_empty() && compliances.contains(&0.0) {
             let stiffness = program.stiffness(true, sizes);
             self.yields.resize(compliances.len(), 0.0);
-            program.for_each_entry(|i, j, a| self.yields[i] += YIELD * a * a / stiffness[j]);
+            self.largest.resize(compliances.len(), f64::MIN_POSITIVE);
+            program.for_each_entry(|i, j, a| {
+                self.yields[i] += YIELD * a * a / stiffness[j];
+                self.largest[i] = self.largest[i].max(a.abs());
+            });
         }
         let penalty = |(i, &own): (usize, &f64)| {
             Some(if own > 0.0 { own } else { self.yields[i] }.recip()).filter(|p| p.is_finite())
@@ -124,8 +131,19 @@ impl Elimination for PrimalSide {
                 None => program.lines.add_to(member.unknown, &mut self.image, member.change),
             }
         }
-        (0..y.len()).for_each(|i| y[i] += self.step[i] + self.penalties[i] * std::mem::take(&mut self.image[i]));
+        self.shortfall = 0.0;
+        for i in 0..y.len() {
+            let change = self.step[i] + self.penalties[i] * std::mem::take(&mut self.image[i]);
+            y[i] += change;
+            if program.diagonal[program.variables + i] == 0.0 {
+                self.shortfall = self.shortfall.max(change.abs() * self.yields[i] / self.largest[i]);
+            }
+        }
         x.copy_from_slice(&values[..program.variables]);
+    }
+
+    fn shortfall(&self) -> f64 {
+        self.shortfall
     }
 
     fn seconds(&self, program: &Program, members: usize) -> (f64, f64) {

@@ -20,6 +20,8 @@ const BATCH_SHARE: f64 = 0.25;
 const BATCH_GROWTH: f64 = 1.5;
 /// A solve that has taken this many steps without admitting anyone has no solution, or is lost in rounding.
 const MOST_IDLE_STEPS: usize = 20;
+/// The next change is expected to fall as the last did, but by no more than this factor.
+const FASTEST: f64 = 1e-4;
 /// A relative change that has stopped falling is rounding if it is below this.
 const STALLED: f64 = 1e-6;
 /// The slopes that lead a linear program to a vertex are this share of its costs.
@@ -203,8 +205,9 @@ impl Solver {
         if self.idle_steps > MOST_IDLE_STEPS || !(size + norm_inf(&state.y)).is_finite() {
             return Break(());
         }
-        let is_rounding = change * change <= f64::EPSILON * last.min(1.0) || (change <= STALLED && change > 0.5 * last);
-        let is_settled = !last.is_nan() && (is_rounding || change <= f64::EPSILON);
+        let is_rounding = change * (change / last.min(1.0)).max(FASTEST) <= f64::EPSILON
+            || (change <= STALLED && change > 0.5 * last);
+        let is_settled = !last.is_nan() && (is_rounding || change <= f64::EPSILON) && side.shortfall() <= SPECK * size;
         Continue(match (has_admitted, is_settled) {
             (false, true) => self.settle(),
             (false, false) if self.untilted.is_empty() && self.vertex.is_empty() => Stride::Refining,

@@ -257,7 +257,8 @@ impl<'a> Driver<'a> {
 
     /// Replaces the best point by this one, if the certificate likes it no less, and returns whether it does.
     pub fn offer_instead(&mut self, x: &[f64], dual: &Dual) -> bool {
-        let (candidate, least) = (self.certificate.assess(x, dual), INDIFFERENCE * self.tolerance);
+        let (candidate, least) =
+            (self.certificate.assess(x, dual), (INDIFFERENCE * self.options.chosen_tolerance()).min(self.tolerance));
         log::debug!("the finish offers {:?}", candidate.assessment);
         // A bound rests on the residual alone.
         let is_no_worse = |old: &Assessment, new: &Assessment| {

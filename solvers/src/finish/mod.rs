@@ -28,6 +28,8 @@ const AMPLE: Allowance = Allowance { share: 0.2, seconds: 2e-3 };
 const SCANT: Allowance = Allowance { share: 0.05, seconds: 4e-4 };
 /// The way to a vertex has no estimate, and may take these seconds more.
 const VERTEX_SECONDS: f64 = 1e-2;
+/// A method that stalls within this multiple of the tolerance has shown its active set too.
+const NEAR: f64 = 100.0;
 /// Solving a program is expected to take this multiple of the time to build it, with that.
 const SOLVING: f64 = 1.6;
 /// A multiplier binds if it is this many times its slack. After a rejected point that grows by the factor, for up to so
@@ -87,7 +89,9 @@ pub fn run(problem: &Composite<'_>, driver: &mut Driver<'_>, engine: &dyn Engine
     let may_have_specks = !engine.lands_on_kinks() && (has_bounds || problem.terms.iter().any(has_own_kinks));
     let budget = |own: Allowance| own.share * seconds + own.seconds - 2.0 * pass_seconds(problem);
     let is_due = may_have_specks || (is_linear && budget(AMPLE) > 0.0) || (has_lines && budget(SCANT) > 0.0);
-    if !(is_due && driver.is_solved() && driver.options().is_exact()) || problem.has_black_box() || limits::is_late() {
+    let is_near =
+        driver.is_solved() || (driver.findings.limit.is_none() && driver.findings.is_solved(NEAR * driver.tolerance()));
+    if !(is_due && is_near && driver.options().is_exact()) || problem.has_black_box() || limits::is_late() {
         return;
     }
     // From a rough point one Newton step leaves an error, which the next squares.
