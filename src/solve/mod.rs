@@ -103,7 +103,13 @@ fn explain(problem: &Composite<'_>, proof: Dual, options: &Options, started: Ins
             return Probe::Exhausted;
         }
         let mut search = Search::default();
-        let setting = Setting { options: &options, started: Instant::now(), is_last_resort: false, lens: None };
+        let setting = Setting {
+            options: &options,
+            started: Instant::now(),
+            is_last_resort: false,
+            is_repeated: false,
+            lens: None,
+        };
         match search.run(part, setting, &mut workspace, None).map(|()| search.findings) {
             Ok(Findings { infeasibility: Some(proof), .. }) => Probe::Infeasible(proof),
             Ok(findings) if !findings.is_cut_short(&options) => Probe::Unproven,

@@ -82,8 +82,12 @@ pub(super) fn settle(
     warm: Option<Start>,
     started: Instant,
 ) -> Result<Search, Error> {
-    let (mut search, setting) = (Search::default(), Setting { options, started, is_last_resort: false, lens: None });
+    let (mut search, setting) = (
+        Search::default(),
+        Setting { options, started, is_last_resort: false, is_repeated: warm.is_some(), lens: None },
+    );
     search.run(problem, setting, workspace, warm.clone())?;
+    let setting = Setting { is_repeated: false, ..setting };
     let (certificate, seconds) = (Certificate::new(problem, options.chosen_tolerance()), search.seconds);
     let sizes = workspace.take::<Sizes>().and_then(|sizes| certificate.recall(sizes));
     let (current, acceptable, first_size) = (None, None, None);

@@ -22,6 +22,30 @@ const ENTRIES_PER_COLUMN: f64 = 8.0;
 /// Any more make the rows long, and each then adds at least this time to a factorisation.
 const FACTORING_SECONDS: f64 = 1e-6;
 
+/// The ranking of a solve that its first method finished. The next solve follows it, if the model has the same outline.
+pub(super) struct Favourite {
+    outline: [usize; 4],
+    method: Method,
+    tolerance: f64,
+    ranking: Ranking,
+}
+
+impl Favourite {
+    fn outline(problem: &Composite<'_>) -> [usize; 4] {
+        [problem.columns(), problem.terms.len(), problem.rows.count(), problem.stored()]
+    }
+
+    pub fn of(problem: &Composite<'_>, options: &Options, ranking: &Ranking) -> Self {
+        let (method, tolerance) = (options.chosen_method(), options.chosen_tolerance());
+        Self { outline: Self::outline(problem), method, tolerance, ranking: ranking.clone() }
+    }
+
+    pub fn suits(&self, problem: &Composite<'_>, options: &Options) -> bool {
+        (self.outline, self.method, self.tolerance)
+            == (Self::outline(problem), options.chosen_method(), options.chosen_tolerance())
+    }
+}
+
 /// A model, and its forms without implicit parts, each made when a method first needs it.
 pub(super) struct Routes<'p, 'a> {
     problem: &'p Composite<'a>,
@@ -32,6 +56,14 @@ pub(super) struct Routes<'p, 'a> {
 impl<'p, 'a> Routes<'p, 'a> {
     pub fn new(problem: &'p Composite<'a>) -> Self {
         Self { problem, lifted: OnceCell::new(), formed: OnceCell::new() }
+    }
+
+    /// The routes as an `earlier` solve ranked them, or else afresh.
+    pub fn rank_after(&self, earlier: Option<&Favourite>, options: &Options, workspace: &mut Workspace) -> Ranking {
+        match earlier {
+            Some(earlier) => earlier.ranking.again(options, &mut |route| self.estimate(route, options, workspace)),
+            None => self.rank(options, workspace),
+        }
     }
 
     /// The routes that the options allow, fastest first.

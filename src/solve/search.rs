@@ -1,6 +1,6 @@
 //! Rewrites a model, and runs the plan's methods on it until one reaches a conclusion.
 
-use super::routes::Routes;
+use super::routes::{Favourite, Routes};
 use super::threads;
 use fenchel_core::certificate::Certificate;
 use fenchel_core::composite::Start;
@@ -37,6 +37,8 @@ pub(super) struct Setting<'s> {
     /// Whether it is to run the methods that an earlier search left out. A search ends with the most reliable,
     /// after which better coordinates help more than another method does.
     pub is_last_resort: bool,
+    /// Whether the model has been solved before with other numbers, so that what was found then should serve again.
+    pub is_repeated: bool,
     pub lens: Option<Lens<'s>>,
 }
 
@@ -60,15 +62,23 @@ impl Depth {
     }
 
     /// The rewritten model and whether the normal form changed it, or an accepted proof that the model is infeasible.
-    fn rewrite<'a>(self, problem: &Composite<'a>, tolerance: f64) -> Result<(Rewritten<'a>, bool), Box<Dual>> {
+    fn rewrite<'a>(
+        self,
+        problem: &Composite<'a>,
+        tolerance: f64,
+        is_repeated: bool,
+    ) -> Result<(Rewritten<'a>, bool), Box<Dual>> {
         let mut rewritten = Rewritten::new(problem);
         if self != Self::Written {
-            rewritten.presolve(tolerance)?;
+            rewritten.presolve(tolerance, is_repeated)?;
         }
         let is_normalised = self == Self::Normal && rewritten.normalise();
-        if is_normalised && let Err(proof) = rewritten.presolve(tolerance) {
+        if is_normalised && let Err(proof) = rewritten.presolve(tolerance, is_repeated) {
             let proof = Certificate::new(problem, tolerance).prove_infeasible(&rewritten.proof(*proof));
-            return proof.map_or_else(|| Self::Presolved.rewrite(problem, tolerance), |proof| Err(Box::new(proof)));
+            return proof.map_or_else(
+                || Self::Presolved.rewrite(problem, tolerance, is_repeated),
+                |proof| Err(Box::new(proof)),
+            );
         }
         Ok((rewritten, is_normalised))
     }
@@ -81,7 +91,7 @@ pub(crate) fn plan(problem: &Composite<'_>, options: &Options) -> Plan {
     };
     let depths =
         Depth::sequence(options.chosen_method(), false).iter().filter(|_| verdict::check_crossed(problem).is_ok());
-    let rewritten = depths.filter_map(|depth| depth.rewrite(problem, options.chosen_tolerance()).ok());
+    let rewritten = depths.filter_map(|depth| depth.rewrite(problem, options.chosen_tolerance(), false).ok());
     let mut plans = rewritten.map(|(rewritten, _)| plan_for(&rewritten.problem, &rewritten.notes));
     plans.find(|plan| plan.method().is_some()).unwrap_or_else(|| plan_for(problem, &[]))
 }
@@ -108,7 +118,7 @@ impl Search {
         // Why the model as written was refused, if it was.
         let mut refusal = None;
         for depth in Depth::sequence(options.chosen_method(), setting.is_last_resort) {
-            let (rewritten, is_normalised) = match depth.rewrite(problem, tolerance) {
+            let (rewritten, is_normalised) = match depth.rewrite(problem, tolerance, setting.is_repeated) {
                 Ok(found) => found,
                 Err(proof) => {
                     self.findings.infeasibility = Some(*proof);
@@ -166,12 +176,18 @@ impl Search {
         start: Option<Start>,
     ) -> Result<(), Error> {
         let routes = Routes::new(problem);
-        let mut ranking = routes.rank(setting.options, workspace);
+        let kept =
+            workspace.take::<Favourite>().filter(|kept| setting.is_repeated && kept.suits(problem, setting.options));
+        let mut ranking = routes.rank_after(kept.as_deref(), setting.options, workspace);
+        let first = Favourite::of(problem, setting.options, &ranking);
         threads::run(problem, setting.options, ranking.seconds()?, move || {
             let mut driver = Driver::new(problem, setting.options).since(setting.started).tightened(share);
             (driver.workspace, driver.findings) = (std::mem::take(workspace), std::mem::take(&mut self.findings));
             (driver.start, driver.lens) = (start.or(driver.start.take()), setting.lens);
             let outcome = self.follow((&mut ranking, &routes), problem, setting, tried, &mut driver);
+            if self.methods.len() == 1 && driver.is_solved() {
+                driver.workspace.keep(kept.unwrap_or_else(|| Box::new(first)));
+            }
             (*workspace, self.findings) = (driver.workspace, driver.findings);
             outcome
         })

@@ -67,10 +67,10 @@ impl DualSide {
         let pivots: Vec<Pivot> =
             program.diagonal[..n].iter().map(of_variable).chain(self.eliminated.iter().map(of_line)).collect();
         let is_long = |i: &usize| program.lines.entries(*i).len() as f64 >= DENSE_SHARE * n as f64;
-        let has_block = self.eliminated.iter().filter(|i| is_long(i)).count() * n >= DENSE_ENTRIES;
+        let has_block = self.eliminated.iter().filter(|i| is_long(i)).count().saturating_mul(n) >= DENSE_ENTRIES;
         self.is_dense = self.eliminated.iter().map(|i| has_block && is_long(i)).collect();
         self.has_dense_hessian =
-            n * n >= DENSE_ENTRIES && program.hessian.stored() as f64 >= DENSE_SHARE * (n * n) as f64;
+            n.saturating_mul(n) >= DENSE_ENTRIES && program.hessian.stored() as f64 >= DENSE_SHARE * (n as f64).powi(2);
         let mut places = Vec::new();
         self.for_each_entry(program, |i, j, _| places.push((i as u32, j as u32)));
         (self.step, self.work) = (vec![0.0; pivots.len()], vec![0.0; pivots.len()]);

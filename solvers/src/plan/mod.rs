@@ -124,6 +124,18 @@ impl Ranking {
         ranking
     }
 
+    /// The same routes for a model with other numbers. Only the first is analysed, unless it is refused or has slowed.
+    pub fn again(&self, options: &Options, estimate: Estimator<'_>) -> Self {
+        let deferred = |(k, (route, standing)): (usize, &(Route, Standing))| {
+            let seconds = if k == 0 { 0.0 } else { OUTDONE * standing.seconds().min(f64::MAX / OUTDONE) };
+            (Route { outdoes: None, ..*route }, Standing::Deferred(seconds))
+        };
+        let standings = self.standings.iter().enumerate().map(deferred).collect();
+        let mut ranking = Self { standings, memory_limit: options.chosen_memory_limit(), first_seconds: None };
+        ranking.settle(estimate);
+        ranking
+    }
+
     /// Each method with its best standing, fastest first.
     fn best_standings(&self) -> Vec<(Method, &Standing)> {
         let mut best: Vec<(Method, &Standing)> = Vec::new();

@@ -50,7 +50,11 @@ impl Expanded {
     }
 
     pub fn approach(&self) -> String {
-        format!("sparse LDLᵀ of order {} with about {:.0} entries", self.sparse.order(), self.sparse.fill())
+        let (order, fill) = (self.sparse.order(), self.sparse.fill());
+        match self.sparse.stages() {
+            0 => format!("sparse LDLᵀ of order {order} with about {fill:.0} entries"),
+            stages => format!("LDLᵀ of order {order} in {stages} dense stages"),
+        }
     }
 
     pub fn factor(&mut self, structure: &Structure, values: Values<'_>, guard: PivotGuard) -> Result<(), Breakdown> {

@@ -39,8 +39,9 @@ impl Threads {
 
     pub(crate) fn faer(self, flops: f64) -> faer::Par {
         match self.for_work(flops).0 {
-            1 => faer::Par::Seq,
-            count => faer::Par::rayon(count),
+            #[cfg(not(target_family = "wasm"))]
+            count @ 2.. => faer::Par::rayon(count),
+            _ => faer::Par::Seq,
         }
     }
 }

@@ -98,7 +98,7 @@ impl Ldlt {
         let step = |k: u32| ordering.position[k as usize] as u32;
         places.iter_mut().for_each(|place| *place = (step(place.0), step(place.1)));
         let signs = ordering.sequence.iter().map(|&k| pivots[k].sign()).collect();
-        let is_filled = ordering.flops > SUPERNODAL_FLOPS_PER_ENTRY * ordering.entries;
+        let is_filled = !ordering.stages.is_empty() || ordering.flops > SUPERNODAL_FLOPS_PER_ENTRY * ordering.entries;
         Ok(Self {
             kernel: if is_filled { Kernel::Supernodal } else { Kernel::Simplicial },
             matrix_bytes: Self::matrix_bytes(places.len() as f64, pivots.len()),
@@ -128,6 +128,11 @@ impl Ldlt {
         self.ordering.entries
     }
 
+    /// The number of dense stages in which it is factored, or 0 if it has none.
+    pub fn stages(&self) -> usize {
+        self.ordering.stages.len().saturating_sub(1)
+    }
+
     fn is_supernodal(&self) -> bool {
         self.kernel == Kernel::Supernodal
     }
@@ -155,7 +160,9 @@ impl Ldlt {
         let triangle = self.triangle.get_or_insert_with(|| Triangle::new(order, &std::mem::take(&mut self.places)));
         let kernel = match &mut self.factors {
             Some(kernel) => kernel,
-            none if is_supernodal => none.insert(Factors::Supernodal(Supernodal::analyse(triangle.pattern())?)),
+            none if is_supernodal => {
+                none.insert(Factors::Supernodal(Supernodal::analyse(triangle.pattern(), &self.ordering.stages)?))
+            }
             none => none.insert(Factors::Simplicial(Simplicial::analyse(triangle.pattern())?)),
         };
         values.clear();

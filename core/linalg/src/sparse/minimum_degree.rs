@@ -117,7 +117,7 @@ pub(super) fn order(
     let sequence = graph.sequence();
     let mut position = vec![0; sequence.len()];
     sequence.iter().enumerate().for_each(|(step, &k)| position[k] = step);
-    Ok(Ordering { sequence, position, entries, flops })
+    Ok(Ordering { sequence, position, entries, flops, stages: Vec::new() })
 }
 
 /// The entries of L and the flops, for `width` dense columns with this many rows `below` them.

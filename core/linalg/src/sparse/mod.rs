@@ -7,6 +7,7 @@ mod ldlt;
 mod minimum_degree;
 mod ordering;
 mod simplicial;
+mod stages;
 mod supernodal;
 
 pub use ldlt::{Cost, Kernel, Ldlt};
@@ -71,6 +72,8 @@ pub struct Ordering {
     pub entries: f64,
     /// A close upper bound on the floating-point operations of one factorisation.
     pub flops: f64,
+    /// The steps at which dense stages begin and end, if the order ends in those.
+    pub stages: Vec<usize>,
 }
 
 /// The approximate minimum degree order. It fails once the call is late, or L is sure to have more than the `most` entries.

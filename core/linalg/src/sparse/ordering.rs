@@ -1,8 +1,16 @@
 //! The order of elimination of a sparse quasi-definite matrix.
 
 use super::Pivot;
+use super::stages::{self, Stages};
 use crate::sparse::{self, Ordering, Pattern};
 use crate::{Breakdown, limits};
+
+/// Stages are looked for where the columns of the factor have at least this many entries on average. Shorter ones are
+/// as fast entry by entry.
+const STAGE_COLUMN: f64 = 16.0;
+/// They are taken if there are at least this many, with at most this multiple of the entries.
+const FEWEST_STAGES: usize = 6;
+const STAGE_FILL: f64 = 1.5;
 
 /// The upper triangle of a symmetric pattern by columns, with sorted rows and so with the diagonal last.
 pub(super) struct Triangle {
@@ -62,7 +70,7 @@ impl Triangle {
 }
 
 /// Inequalities on one or two unknowns come first, which makes no fill to speak of and gives an epigraph variable its
-/// pivot. The rest are ordered by minimum degree.
+/// pivot. The rest are ordered by minimum degree, or in stages.
 pub(super) fn order(pivots: &[Pivot], places: &[(u32, u32)]) -> Result<Ordering, Breakdown> {
     const NONE: u32 = u32::MAX;
     let mut degrees = vec![0u32; pivots.len()];
@@ -90,18 +98,31 @@ pub(super) fn order(pivots: &[Pivot], places: &[(u32, u32)]) -> Result<Ordering,
         }
     }
     let mut entries: f64 = sequence.iter().map(|&k| f64::from(degrees[k])).sum();
-    let mut flops = 3.0 * entries;
+    let (mut flops, mut stages) = (3.0 * entries, Vec::new());
     if reduced.is_empty() {
         sequence.extend(rest);
     } else {
         let Triangle { starts, rows, .. } = Triangle::new(rest.len(), &std::mem::take(&mut reduced));
         limits::proceed()?;
         let most = limits::bytes() / sparse::BYTES_PER_ENTRY;
-        let inner = sparse::minimum_degree(Pattern { starts: &starts, rows: &rows }, most)?;
+        let pattern = Pattern { starts: &starts, rows: &rows };
+        let mut inner = sparse::minimum_degree(pattern, most)?;
+        if let Some(found) = better_stages(pattern, &inner, |own| pivots[rest[own]]) {
+            stages = std::iter::once(0).chain(found.ends).map(|end| sequence.len() + end).collect();
+            (inner.sequence, inner.entries, inner.flops) = (found.sequence, found.entries, found.flops);
+        }
         sequence.extend(inner.sequence.iter().map(|&own| rest[own]));
         (entries, flops) = (entries + inner.entries, flops + inner.flops);
     }
     let mut position = vec![0; pivots.len()];
     sequence.iter().enumerate().for_each(|(step, &k)| position[k] = step);
-    Ok(Ordering { sequence, position, entries, flops })
+    Ok(Ordering { sequence, position, entries, flops, stages })
+}
+
+/// The stages of a pattern, if their dense kernels repay the entries that they add to the `sparsest` order.
+fn better_stages(pattern: Pattern<'_>, sparsest: &Ordering, pivots: impl Fn(usize) -> Pivot) -> Option<Stages> {
+    let order = pattern.order() as f64;
+    let is_banded = (STAGE_COLUMN * order..order * order / FEWEST_STAGES as f64).contains(&sparsest.entries);
+    let found = is_banded.then(|| stages::find(pattern, pivots))?;
+    (found.ends.len() >= FEWEST_STAGES && found.entries <= STAGE_FILL * sparsest.entries).then_some(found)
 }

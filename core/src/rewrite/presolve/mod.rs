@@ -73,21 +73,25 @@ struct Presolver<'a> {
     /// A row may be violated by this share of its terms before it counts as a clash.
     slack: f64,
     false_alarms: usize,
+    keeps_pattern: bool,
 }
 
 impl Rewritten<'_> {
     /// Presolves a model whose bounds are not crossed, as far as the time and the memory of the call allow.
     ///
+    /// If it `keeps_pattern`, the bounds remove no row of several variables. A model that is solved again with other
+    /// numbers then has the same rows, and its ordering and scaling serve again.
+    ///
     /// # Errors
     ///
     /// With an accepted proof that the rewritten model is infeasible.
-    pub fn presolve(&mut self, tolerance: f64) -> Result<(), Box<Dual>> {
+    pub fn presolve(&mut self, tolerance: f64, keeps_pattern: bool) -> Result<(), Box<Dual>> {
         let problem = &self.problem;
         if !limits::affords(problem.shared_bytes() + BYTES_PER_ENTRY * problem.rows.operator.sparse.values.len() as f64)
         {
             return Ok(());
         }
-        let mut presolver = Presolver::new(problem, tolerance);
+        let mut presolver = Presolver { keeps_pattern, ..Presolver::new(problem, tolerance) };
         presolver.run()?;
         if let Some(Outcome { lower, upper, rows, kept, steps }) = presolver.finish() {
             let (removed, original) = (problem.rows.count() - kept.len(), problem.clone());
@@ -140,6 +144,7 @@ impl<'a> Presolver<'a> {
             steps: Vec::new(),
             slack: (0.1 * tolerance).min(1e-8),
             false_alarms: 0,
+            keeps_pattern: false,
         }
     }
 
@@ -160,7 +165,7 @@ impl<'a> Presolver<'a> {
         for pass in 0..PASSES {
             let before = self.steps.len();
             for i in (0..count).map(|i| if pass % 2 == 0 { i } else { count - 1 - i }) {
-                if self.open[i] {
+                if self.open[i] && !(self.keeps_pattern && self.matrix.span(i).len() > 1) {
                     self.examine(i)?;
                 }
             }

@@ -170,8 +170,8 @@ fn factor_wide(
 }
 
 impl Supernodal {
-    pub fn analyse(pattern: Pattern<'_>) -> Result<Self, Breakdown> {
-        let (symbolic, order) = (Symbolic::new(pattern)?, pattern.starts.len() - 1);
+    pub fn analyse(pattern: Pattern<'_>, stages: &[usize]) -> Result<Self, Breakdown> {
+        let (symbolic, order) = (Symbolic::new(pattern, stages)?, pattern.starts.len() - 1);
         let values = crate::limits::memory::zeros(symbolic.supernodes.last().map_or(0, |node| node.panel().end))?;
         let tallest = symbolic.supernodes.iter().map(|node| node.height).max().unwrap_or(0);
         let work =

@@ -53,15 +53,17 @@ pub(super) struct Symbolic {
     pub slots: Vec<usize>,
 }
 
-fn partition(pattern: Pattern<'_>) -> Result<Vec<Supernode>, Breakdown> {
+/// Each of the `stages`, given by their boundaries, is one supernode.
+fn partition(pattern: Pattern<'_>, stages: &[usize]) -> Result<Vec<Supernode>, Breakdown> {
     let order = pattern.starts.len() - 1;
     let (mut counts, mut parents) = (vec![1usize; order], vec![usize::MAX; order]);
     for_each_entry(pattern, |k, j| (counts[j], parents[j]) = (counts[j] + 1, parents[j].min(k)))?;
     let (mut supernodes, mut first, mut entries, mut rows, mut values) = (Vec::new(), 0, 0, 0, 0);
-    for j in 0..order {
+    let staged = stages.first().copied().unwrap_or(order);
+    for j in 0..staged {
         let width = j + 1 - first;
         entries += counts[j];
-        if parents[j] == j + 1 {
+        if parents[j] == j + 1 && j + 1 < staged {
             let stored = (width + 1) * counts[j + 1] + width * (width + 1) / 2;
             let zeros = stored - entries - counts[j + 1];
             if counts[j] > counts[j + 1] || zeros as f64 <= ZERO_SHARE * stored as f64 {
@@ -72,13 +74,23 @@ fn partition(pattern: Pattern<'_>) -> Result<Vec<Supernode>, Breakdown> {
         (first, entries, rows, values) = (j + 1, 0, supernode.below().end, supernode.panel().end);
         supernodes.push(supernode);
     }
+    for (stage, ends) in stages.windows(2).enumerate() {
+        // Only the next stage has rows in this one, and it has them all: each of its unknowns was reached from here.
+        let next = ends[1]..stages.get(stage + 2).copied().unwrap_or(order);
+        let is_reached = parents[ends[0]..ends[1]].iter().any(|parent| next.contains(parent));
+        let width = ends[1] - ends[0];
+        let supernode =
+            Supernode { first: ends[0], width, height: width + if is_reached { next.len() } else { 0 }, rows, values };
+        (rows, values) = (supernode.below().end, supernode.panel().end);
+        supernodes.push(supernode);
+    }
     Ok(supernodes)
 }
 
 impl Symbolic {
     /// Row k of L lies in the supernodes that are met in climbing from the entries of row k of the matrix.
-    pub fn new(pattern: Pattern<'_>) -> Result<Self, Breakdown> {
-        let supernodes = partition(pattern)?;
+    pub fn new(pattern: Pattern<'_>, stages: &[usize]) -> Result<Self, Breakdown> {
+        let supernodes = partition(pattern, stages)?;
         let owners: Vec<u32> =
             (0..).zip(&supernodes).flat_map(|(own, node)| node.columns().map(move |_| own)).collect();
         let mut rows = vec![0u32; supernodes.last().map_or(0, |node| node.below().end)];
