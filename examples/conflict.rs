@@ -21,8 +21,8 @@ fn cheapest(demand: &[f64; MONTHS], warehouse: f64) -> Result<f64, Error> {
             }
         }
     }?;
-    // The barrier method takes this small quadratic program. Where there is no solution it converges to a proof of
-    // that, which is checked on the data and then shrunk by solving again with constraints left out.
+    // Where there is no solution, the methods find a proof of that. It is checked on the data, and then shrunk by
+    // solving again with constraints left out.
     Ok(problem.solve()?.value())
 }
 

@@ -27,7 +27,7 @@ fn main() -> Outcome {
             cap: w <= limit;
         }
     }?;
-    // This is a small quadratic program with inequalities, which the barrier method solves in a dozen iterations.
+    // This is a small quadratic program, and each point starts from the active set of the last.
     // Writing the risk by its factors, not as a full covariance matrix, keeps each one cheap at thousands of assets.
     println!("{}\n", portfolio.plan());
 

@@ -35,7 +35,7 @@ fn main() -> Outcome {
         lasso.set_weight(weight)?;
         let solution = lasso.solve()?;
         if step % 8 == 0 {
-            let chosen = solution.x.iter().filter(|x| x.abs() > 1e-6).count();
+            let chosen = solution.x.iter().filter(|x| **x != 0.0).count();
             println!("weight {weight:7.2}: {chosen:2} causes, {} iterations", solution.iterations());
         }
         // At an optimum, no column is more correlated with the residual than the weight.
@@ -51,7 +51,7 @@ fn main() -> Outcome {
 
     let curve = |j: usize| path.iter().map(move |(weight, x)| (*weight, x[j]));
     let mut chart = Chart::new("The lasso path", "weight", "coefficient").logarithmic(true, false);
-    for j in (0..candidates).filter(|&j| !is_cause(j) && last[j].abs() > 1e-6) {
+    for j in (0..candidates).filter(|&j| !is_cause(j) && last[j] != 0.0) {
         chart = chart.line("", curve(j));
     }
     causes.iter().fold(chart, |chart, &(j, _)| chart.line(&format!("x[{j}]"), curve(j))).save("lasso_path")

@@ -43,8 +43,8 @@ impl Controller {
 fn main() -> Outcome {
     let (a, b) = (Matrix2::new(1.0, TICK, 0.0, 1.0), Vector2::new(TICK * TICK / 2.0, TICK));
     let mut controller = Controller { trajectory: Trajectory::new(&a, &b, 30)? };
-    // Each time step touches only the next, so the barrier method's sparse factorisation is linear in the horizon.
-    // The analysis of its pattern is kept from one solve to the next.
+    // This is the plan of the first solve. The later ones go to the active-set method, which factors the dynamics once
+    // and goes on from the limits that bound in the last.
     println!("{}\n", controller.trajectory.plan());
 
     let (mut state, mut wind, mut log) = (Vector2::new(-10.0, 0.0), Random::new(11), Vec::new());

@@ -18,8 +18,7 @@ fn fit(a: &DMatrix<f64>, b: &DVector<f64>, p: f64, show_plan: bool) -> Result<Fi
         var x[a.ncols()], offset;
         minimize norm(a * x + offset - b, p);
     }?;
-    // The data are tall and dense, so the barrier method eliminates the rows, and each of its iterations factors a
-    // matrix with only as many rows as there are variables. The plan says so, and why the other methods lost.
+    // The plan names the structure that it found and the method that it chose, and says why the others lost.
     if show_plan {
         println!("The plan for p = {p}:\n{}\n", problem.plan());
     }

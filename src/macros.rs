@@ -25,6 +25,7 @@
 /// | The model has | |
 /// | --- | --- |
 /// | `solve()`, `solve_with(options)` | A solution, or why there is none; see [`Options`](crate::Options) |
+/// | `solve_into(&mut solution, options)` | The same in the memory of an earlier solution, for a loop that must not allocate |
 /// | `plan()`, `plan_with(options)` | The [`Plan`](crate::Plan): the structure found, and the method chosen |
 /// | `set_name(value)` | New data of the same shape for `param name` |
 ///

@@ -9,6 +9,7 @@ macro_rules! pages {
 
 pages! {
     readme "README.md"
+    active_set "docs/methods/active-set.md"
     architecture "docs/architecture.md"
     atoms "docs/atoms.md"
     barrier "docs/methods/barrier.md"
@@ -17,6 +18,7 @@ pages! {
     errors "docs/errors.md"
     first_order "docs/methods/first-order.md"
     language "docs/language.md"
+    loops "docs/loops.md"
     methods "docs/methods.md"
     newton "docs/methods/newton.md"
     primal_dual "docs/methods/primal-dual.md"

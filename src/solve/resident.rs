@@ -8,7 +8,7 @@ use fenchel_core::composite::{Composite, Dual};
 use fenchel_core::parameters::Change;
 use fenchel_linalg::limits::clock::Instant;
 use fenchel_linalg::limits::{self, Scope};
-use fenchel_solvers::active_set::{Session, Stride};
+use fenchel_solvers::active_set::{SHARP, Session, Stride, is_sharp};
 use fenchel_solvers::plan::Estimate;
 use fenchel_solvers::{Method, Options};
 use std::ops::ControlFlow::{self, Break, Continue};
@@ -142,8 +142,7 @@ impl Resident {
             || self.is_repeated && self.search_seconds.is_some()
             || self.is_current
             || Session::floor(problem) <= QUICK_SECONDS;
-        (is_wanted && may_pay && options.is_unwatched() && (is_named || self.standing != Standing::Failed))
-            .then_some(())?;
+        (is_wanted && may_pay && options.is_unwatched() && self.standing != Standing::Failed).then_some(())?;
         self.look_at(problem);
         let session = &self.kept.as_ref()?.session;
         let (seconds, bytes) = (session.estimate().seconds, session.estimate().bytes);
@@ -253,11 +252,10 @@ impl Kept {
         }
         log::debug!("the point of the active-set method is not exact, and goes to the audit");
         session.write(problem, true, &mut point.x, &mut point.dual);
-        let certificate = Certificate::new(problem, tolerance);
+        let certificate = Certificate::new(problem, tolerance).aiming_at(SHARP);
         *point = certificate.assess(&point.x, &point.dual);
         let stage = Stage { is_refined: false, first_size: 0.0, seconds: AUDIT_SECONDS };
-        let is_solved =
-            point.assessment.error() <= tolerance && certificate.audit(point, stage).strict.error() <= tolerance;
+        let is_solved = is_sharp(point) && certificate.audit(point, stage).strict.error() <= tolerance;
         if is_solved && point.assessment.bound.is_finite() {
             return Continue(true);
         }

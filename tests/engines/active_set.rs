@@ -89,3 +89,26 @@ fn it_proves_that_there_is_no_solution() -> Result<(), Error> {
     assert!(curved.is_err_and(|error| error.to_string().contains("`exp(x)`")));
     Ok(())
 }
+
+#[test]
+fn a_point_that_is_still_drifting_is_no_answer() -> Result<(), Error> {
+    let near = 1.0 / 4096.0;
+    let a = [
+        [3.0, 3.0 - near, -3.0, 1.0, -2.0],
+        [-3.0, -3.0 - 2.0 * near, 1.0, 2.0, 3.0],
+        [3.0, 3.0 + 3.0 * near, 0.0, -3.0, 0.0],
+    ];
+    let b = [19.0 - 5.0 * near, -43.0 - 10.0 * near, 45.0 + 15.0 * near];
+    let (f, g) = ([[0.0, 0.0, 1.0, 1.0, -1.0], [2.0, 2.0 - 3.0 * near, -2.0, 3.0, -3.0]], [-1.0, 3.0 - 15.0 * near]);
+    let c = [-8.0, -8.0 - 10.0 * near, 2.0, 10.0, -2.0];
+    let problem =
+        model! { var x[5]; minimize sum_squares(f * x - g) + dot(c, x); subject to { a * x <= b; x[4] >= -4; } }?;
+    // The optimum is at (−4092, 4101, 2, −5, −2).
+    let optimum = -123.0 - 50.0 * near;
+    assert_close(problem.solve()?.value(), optimum, 1e-6);
+    match problem.solve_with(active_set()) {
+        Ok(found) => assert_close(found.value(), optimum, 1e-6),
+        Err(error) => assert!(matches!(error, Error::NotConverged { .. })),
+    }
+    Ok(())
+}

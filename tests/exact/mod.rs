@@ -77,7 +77,9 @@ fn a_variable_beside_a_matrix_inequality_is_exactly_at_its_bound() {
 fn a_linear_program_with_many_optima_ends_at_a_vertex() -> Result<(), Error> {
     for (seed, order) in seeds().zip([4, 12, 30].into_iter().cycle()) {
         let mut random = Random::new(seed);
-        let cost = random.matrix(order, order).map(|entry| f64::from(entry > 0.0));
+        let of_pattern = DMatrix::from_fn(order, order, |i, j| ((i * j + i + j) % 3) as f64);
+        let cost =
+            if seed % 2 == 0 { of_pattern } else { random.matrix(order, order).map(|entry| f64::from(entry > 0.0)) };
         let assignment = model! {
             var p[order, order] >= 0; minimize dot(cost, p) + 1;
             subject to { sum(p, axis = 0) == 1; sum(p, axis = 1) == 1; }
@@ -85,7 +87,7 @@ fn a_linear_program_with_many_optima_ends_at_a_vertex() -> Result<(), Error> {
         for method in [Method::Auto, Method::Barrier, Method::PrimalDual, Method::Semismooth, Method::ActiveSet] {
             let p = assignment.solve_with(by(method))?.p;
             assert_eq!(p.iter().filter(|&&p| p != 0.0).count(), order, "`{method}` with seed {seed}");
-            assert!(p.iter().all(|p| (p - p.round()).abs() < 1e-12));
+            assert!(p.iter().all(|p| *p == p.round()));
         }
     }
     for method in [Method::Auto, Method::Barrier] {

@@ -129,3 +129,19 @@ fn a_refusal_leaves_no_parameter_stale() -> Result<(), Error> {
     crate::support::assert_close(problem.solve()?.x, 4.0, 1e-9);
     Ok(())
 }
+
+#[test]
+fn what_only_the_numbers_show_to_be_nonlinear_or_constant() {
+    let (gappy, open) = ([1.0, 0.0, 2.0, 0.0, 1.0], [1.0, f64::INFINITY, 1.0, 1.0, 1.0]);
+    assert_agreement! { |weight, level, target, caps, matrix|
+        var x;
+        minimize sum(abs(gappy[i] * x - target[i]) for i in 0..5) + max(0 * x, level - 1) + pos(caps[0] - caps[1] - 0.5 + x - x);
+        subject to { pos(weight - 0 * x) <= 1; 0 * x + matrix[0, 0] <= 1.5; }
+    }
+    assert_agreement! { |weight, level, target, caps, matrix|
+        var x[5] <= level * open;
+        let size = norm1(matrix * x);
+        maximize dot(target, x) - max(caps .* abs(x)) - sum_squares(x);
+        subject to { 2 * size <= 9 - weight * size; }
+    }
+}

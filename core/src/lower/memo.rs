@@ -15,6 +15,8 @@ pub struct Memo {
     slots: Vec<Slot>,
     /// For each settled matrix of a quadratic form, the form, which has passed its test of semidefiniteness.
     forms: HashMap<usize, Form>,
+    /// The atoms that the latest lowering evaluated, and the sides of the constraints that it found to be data alone.
+    pub(crate) constant: Vec<Node>,
 }
 
 #[derive(Clone)]

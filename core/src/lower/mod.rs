@@ -66,6 +66,7 @@ pub fn lower_again<'a>(graph: &Graph<'a>, parameter: Node, memo: &mut Memo) -> R
 fn evaluate_all<'g, 'a>(graph: &'g Graph<'a>, purpose: Purpose, memo: &'g mut Memo) -> Result<Lowering<'g, 'a>, Error> {
     // What a solve was refused on this thread is no fault of this model.
     crate::operator::budget::take_shortfall();
+    memo.constant.clear();
     let mut lowering = Lowering::new(graph, purpose, memo)?;
     for (index, (op, site)) in graph.nodes.iter().enumerate() {
         (lowering.node, lowering.site) = (Node(index), site);

@@ -70,6 +70,7 @@ impl<'a> Lowering<'_, 'a> {
         if !runs.entries.is_constant() {
             return self.record_application(function, runs);
         }
+        self.memo.constant.push(self.node);
         let mut values = vec![0.0; runs.shape.size()];
         function.values(&runs.entries.map.offset, &mut values);
         match values.iter().position(|value| !value.is_finite()) {

@@ -228,6 +228,7 @@ impl Lowering<'_, '_> {
                 p - q
             }
         };
+        self.memo.constant.extend([a, b].into_iter().filter(|_| left.is_constant() && right.is_constant()));
         let offset: Vec<f64> = left.map.offset.iter().zip(&right.map.offset).map(difference).collect();
         if offset.iter().any(|&b| b == f64::INFINITY && above || b == f64::NEG_INFINITY && below) {
             return self.invalid("has an infinite side that no number meets");

@@ -18,6 +18,9 @@ struct Reach {
     is_reached: bool,
     /// It may hold a product of variables, which only its numbers can show to be convex.
     has_product: bool,
+    /// They change the factor of a nonlinear term in it.
+    is_weighted: bool,
+    has_infinity: bool,
 }
 
 impl Reach {
@@ -29,12 +32,15 @@ impl Reach {
             is_signed: self.is_signed | other.is_signed,
             is_reached: self.is_reached | other.is_reached,
             has_product: self.has_product | other.has_product,
+            is_weighted: self.is_weighted | other.is_weighted,
+            has_infinity: self.has_infinity | other.has_infinity,
         }
     }
 }
 
-/// Whether it is. It errs towards no.
-pub(super) fn holds(graph: &Graph<'_>, parameters: &[Node]) -> bool {
+/// Whether it is. It errs towards no. Lowering has found the `constant` nodes to hold no variable, whatever their text,
+/// and computed with them as data.
+pub(super) fn holds(graph: &Graph<'_>, parameters: &[Node], constant: &[Node]) -> bool {
     let mut reaches = Vec::<Reach>::with_capacity(graph.nodes.len());
     for (index, (op, _)) in graph.nodes.iter().enumerate() {
         let given = Reach { is_changed: true, is_signed: true, is_reached: true, ..Reach::default() };
@@ -43,16 +49,19 @@ pub(super) fn holds(graph: &Graph<'_>, parameters: &[Node]) -> bool {
             _ => return false,
         }
     }
-    // A matrix inequality needs symmetry, and a comparison of data alone allows for their rounding.
+    // A matrix inequality needs symmetry.
     let is_plain = |relation: &Relation| {
         let all = sides(relation).fold(Reach::default(), |all, node| all.or(reaches[node.0]));
         let is_scalar = !matches!(
             relation,
             Relation::Dominates(..) | Relation::DominatedBy(..) | Relation::NonnegativePolynomial(_)
         );
-        !all.is_reached || (is_scalar && all.has_variable)
+        // Each side is checked by itself, and the form shows only their difference.
+        let has_two_curves = sides(relation).filter(|node| reaches[node.0].is_curved).count() > 1;
+        (!all.is_reached || is_scalar) && !(all.is_weighted && has_two_curves)
     };
-    graph.constraints.iter().all(|(relation, _)| is_plain(relation))
+    constant.iter().all(|node| !reaches[node.0].is_reached)
+        && graph.constraints.iter().all(|(relation, _)| is_plain(relation))
         && graph.starts.iter().all(|(_, value)| !reaches[value.0].is_reached)
 }
 
@@ -61,7 +70,11 @@ fn of_node(graph: &Graph<'_>, op: &Op<'_>, reaches: &[Reach]) -> Option<Reach> {
     operands(op, |node| all = all.or(of(&node)));
     let product = |a: Reach, b: Reach| match a.has_variable && b.has_variable {
         true => Some(Reach { is_curved: true, has_product: true, ..all }),
-        false => (!(a.is_changed && b.is_changed)).then_some(all),
+        false => {
+            let is_weighted = all.is_weighted || (a.is_changed && b.is_curved) || (b.is_changed && a.is_curved);
+            let is_linear = !(a.is_changed && (b.is_changed || b.has_infinity)) && !(b.is_changed && a.has_infinity);
+            is_linear.then_some(Reach { is_weighted, ..all })
+        }
     };
     let is_two = |node: &Node| !of(node).is_reached && matches!(graph.nodes[node.0].0, Op::Data(Data::Scalar(2.0)));
     match op {
@@ -69,7 +82,8 @@ fn of_node(graph: &Graph<'_>, op: &Op<'_>, reaches: &[Reach]) -> Option<Reach> {
             Some(Reach { has_variable: true, is_signed: all.is_signed, ..Reach::default() })
         }
         Op::Variable(_) => Some(Reach { has_variable: true, ..Reach::default() }),
-        Op::Data(_) | Op::Negate(_) | Op::Add(..) | Op::Subtract(..) | Op::Transpose(_) => Some(all),
+        Op::Data(data) => Some(Reach { has_infinity: data.stored().iter().any(|entry| entry.is_infinite()), ..all }),
+        Op::Negate(_) | Op::Add(..) | Op::Subtract(..) | Op::Transpose(_) => Some(all),
         Op::Index(..) | Op::Join(_) | Op::Block(_) | Op::Fold(Atom::Sum, _) => Some(all),
         Op::Multiply(a, b) | Op::MultiplyEntries(a, b) => {
             product(of(a), of(b)).filter(|own| !(own.has_product && own.is_signed))
@@ -114,7 +128,9 @@ fn of_atom(atom: Atom, arguments: &[Reach], all: Reach) -> Option<Reach> {
         let by_sign = matches!(rule, Monotonicity::AwayFromZero | Monotonicity::IncreasingIfNonnegative);
         !(own.is_curved && (reads_inside || (by_sign && own.is_signed)))
     };
-    (all.has_variable && !(checks_data && all.is_changed) && rules().all(is_settled)).then_some(())?;
+    // An atom may take a positive factor inside, where no sign shows.
+    (all.has_variable && !all.is_weighted && !(checks_data && all.is_changed) && rules().all(is_settled))
+        .then_some(())?;
     // Some atoms are affine in special cases, as the largest of one number is, and then pass their argument on.
     let is_fixed = matches!(signature.sign, ResultSign::Fixed(sign) if sign.is_nonnegative()) && atom != Atom::Power;
     Some(Reach {

@@ -101,7 +101,7 @@ impl<'a> Map<'a> {
             parameters.push(Parameter { node, entries: values.len()..values.len() + entries.len(), runs: Vec::new() });
             values.extend_from_slice(entries);
         }
-        affinity::holds(graph, nodes).then_some(())?;
+        affinity::holds(graph, nodes, &[]).then_some(())?;
         let mut prober = Prober { graph: graph.clone(), parameters: &parameters, memo: memo.clone() };
         // A zero may be one that stays, as in a banded matrix. It is left out of the pattern only if the map fails with it.
         [false, true].into_iter().filter(|&keeps_zeros| !keeps_zeros || values.contains(&0.0)).find_map(|keeps_zeros| {
@@ -118,6 +118,9 @@ impl<'a> Map<'a> {
         };
         let uneven = |k: usize| 1.5 + 0.5 * scattered(k);
         let template = prober.lower(&at(&|k| TINY * uneven(k)))?;
+        let nodes: Vec<Node> = prober.parameters.iter().map(|parameter| parameter.node).collect();
+        (prober.memo.constant.is_empty() || affinity::holds(&prober.graph, &nodes, &prober.memo.constant))
+            .then_some(())?;
         let (arrays, trial) =
             (Array::all(&template), at(&|k| uneven(k) * if values[k] == 0.0 { 1.0 } else { values[k].abs() }));
         let expected = prober.lower(&trial).filter(|own| have_one_pattern(own, &template))?;

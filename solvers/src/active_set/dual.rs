@@ -255,6 +255,11 @@ impl Elimination for DualSide {
         }
     }
 
+    fn reach(&self, program: &Program) -> f64 {
+        let costs = program.constants[..program.variables].iter().zip(&self.lengths);
+        costs.fold(0.0, |most, (c, length)| most.max(c.abs() * length * length))
+    }
+
     fn seconds(&self, program: &Program, members: usize) -> (f64, f64) {
         let solve = self.factors.as_ref().map_or(0.0, |factors| factors.cost().solve_seconds);
         let (stored, lines) = (program.lines.stored() as f64, (program.unknowns() - program.variables).max(1));

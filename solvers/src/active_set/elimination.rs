@@ -38,6 +38,11 @@ pub(super) trait Elimination: Send {
     /// Completes the step that [`Elimination::reduce`] began, after the `members` have changed.
     fn complete(&mut self, program: &Program, state: &mut State, members: &[Member], stairs: &[Stairs]);
 
+    /// The size of variables that the costs alone would give, if their rounding can keep a solution off the origin.
+    fn reach(&self, _program: &Program) -> f64 {
+        0.0
+    }
+
     /// The most by which the last step left a line short of holding, in units of the variables, if the point can
     /// stand still meanwhile.
     fn shortfall(&self) -> f64 {

@@ -33,7 +33,7 @@ use crate::plan::{Estimate, Refusal};
 use crate::progress::Status;
 use crate::{Engine, Options};
 use fenchel_core::Error;
-use fenchel_core::certificate::{Candidate, ExactTest};
+use fenchel_core::certificate::{Candidate, Certificate, ExactTest};
 use fenchel_core::composite::{Composite, Dual, Evaluation};
 use std::ops::ControlFlow::{self, Break, Continue};
 
@@ -43,6 +43,14 @@ const PATIENCE: usize = 1000;
 const RETRIES: usize = 3;
 /// The clock is read after this many seconds of counted work.
 const SECONDS_PER_CHECK: f64 = 1e-4;
+
+/// The most error of a point that the steps have brought to rounding, where some terms vanish.
+pub const SHARP: f64 = 1e-11;
+
+/// Whether the screen finds no more error than that.
+pub fn is_sharp(point: &Candidate) -> bool {
+    point.assessment.error() <= SHARP
+}
 
 pub(crate) struct ActiveSet;
 
@@ -62,8 +70,7 @@ impl Engine for ActiveSet {
     fn solve(&self, problem: &Composite<'_>, driver: &mut Driver<'_>) -> Result<(), Error> {
         let mut session = Session::new(problem)?;
         let mut point = Candidate::unjudged(vec![0.0; problem.variables()], Dual::zero(problem));
-        // A point that is not exact shows that the program is too ill-conditioned, and would only mislead a rival.
-        let mut test = driver.rival_seconds.and_then(|_| ExactTest::new(problem));
+        let mut test = ExactTest::new(problem);
         let mut budget = Budget { left: driver.allowance(session.estimate().seconds), unchecked: 0.0 };
         if session
             .begin(problem, driver.options().is_exact(), &|| driver.natural_sizes(&[]), &mut |_| Continue(()))
@@ -78,9 +85,16 @@ impl Engine for ActiveSet {
             let is_last = flow.is_break() || report(problem, &session, driver).is_break();
             if is_last || flow == Continue(Stride::Settled) {
                 session.write(problem, offers == 0, &mut point.x, &mut point.dual);
-                let is_wanted = driver.findings.is_cut_short(driver.options());
-                if is_wanted || test.as_mut().is_none_or(|test| test.accepts(problem, &mut point, driver.tolerance())) {
+                // A point that is not exact shows a program too ill-conditioned for these steps, and may be far from the solution.
+                let is_wanted = driver.findings.is_cut_short(driver.options())
+                    || (driver.rival_seconds.is_none() && driver.options().is_best_effort());
+                if is_wanted
+                    || test.as_mut().is_some_and(|test| test.accepts(problem, &mut point, driver.tolerance()))
+                    || (!is_last && is_sharp(&Certificate::new(problem, SHARP).assess(&point.x, &point.dual)))
+                {
                     driver.offer(&point.x, &point.dual);
+                } else if driver.rival_seconds.is_none() {
+                    driver.offer(&point.x, &Dual::zero(problem));
                 }
                 offers = if is_last { usize::MAX } else { offers + 1 };
             }

@@ -228,10 +228,13 @@ impl Pool {
                 if member.piece.is_none() && member.entries < MOST_ENTRIES {
                     let (descent, piece) = stairs[member.unknown].descent(values[member.unknown], slope);
                     if descent > steepest * member.length {
-                        let error = *member.noise.get_or_insert_with(|| noise(member.unknown))
-                            + DRIFT * member.length * self.travel;
+                        let own = *member.noise.get_or_insert_with(|| noise(member.unknown));
+                        let error = own + DRIFT * member.length * self.travel;
                         if descent > error {
-                            (best, steepest) = (Some((p, piece, descent <= SLIGHT * error)), descent / member.length);
+                            (best, steepest) = (
+                                Some((p, piece, descent <= SLIGHT * own + SLIGHT.sqrt() * error)),
+                                descent / member.length,
+                            );
                         }
                     }
                 }

@@ -25,13 +25,17 @@ const FASTEST: f64 = 1e-4;
 /// A relative change that has stopped falling is rounding if it is below this.
 const STALLED: f64 = 1e-6;
 /// The slopes that lead a linear program to a vertex are this share of its costs.
-const TILT: f64 = 1e-6;
+const TILT: f64 = 1e-4;
+/// A multiplier above this share of the costs is not zero.
+const BINDING: f64 = 1e-12;
 /// A push to a vertex begins with steps of this share of the natural sizes. They grow by this factor, up to the last.
 const FIRST_PUSH: f64 = 0.03;
 const PUSH_GROWTH: f64 = 5.0;
 const LAST_PUSH: f64 = 1e3;
 /// A variable within this share of the largest from a bound or a kink is there but for rounding.
 const SPECK: f64 = 1e-14;
+/// So is one of a linear program from a whole number, within that share of at most this.
+const MOST_WHOLE: f64 = 1e3;
 /// The time of a step for each unknown, beside its products.
 const SECONDS_PER_UNKNOWN: f64 = 1e-8;
 
@@ -199,8 +203,13 @@ impl Solver {
             state.x.iter().zip(&self.before).fold((0.0f64, 0.0f64), |(moved, size), (new, old)| {
                 (moved.max((new - old).abs()), size.max(new.abs()))
             });
-        let change = if moved == 0.0 { 0.0 } else { moved / size };
+        let is_origin = !has_admitted && moved > 0.5 * size && size + moved <= SPECK * side.reach(program);
+        if is_origin {
+            state.x.fill(0.0);
+        }
+        let change = if moved == 0.0 || is_origin { 0.0 } else { moved / size };
         let last = std::mem::replace(&mut self.change, change);
+        log::trace!("a change of {change:.1e}, with {} members free of {}", pool.free_count(), pool.members.len());
         self.idle_steps += usize::from(!has_admitted);
         if self.idle_steps > MOST_IDLE_STEPS || !(size + norm_inf(&state.y)).is_finite() {
             return Break(());
@@ -246,7 +255,7 @@ impl Solver {
     pub fn push_to_vertex(&mut self, sizes: Vec<f64>, meter: Meter<'_>) -> ControlFlow<()> {
         let (tilts, mut hinges) = (self.program.tilts(sizes), self.program.hinges.clone());
         let binding = self.pool.members.iter().filter_map(|member| Some((member.unknown, member.piece?)));
-        let pinned: Vec<_> = binding.filter(|&(k, _)| self.state.values[k].abs() > STALLED * TILT * tilts[k]).collect();
+        let pinned: Vec<_> = binding.filter(|&(k, _)| self.state.values[k].abs() > BINDING * tilts[k]).collect();
         for &(k, piece) in &pinned {
             hinges[k] = Hinge::between(self.stairs[k].slopes[piece], self.stairs[k].slopes[piece]);
         }
@@ -321,7 +330,13 @@ impl Solver {
             let knot = [hinge.lower, hinge.upper, hinge.kink].into_iter().find(|knot| (own - knot).abs() <= speck);
             // A small number that is right has stopped changing, while one that should be zero has not.
             let is_zero = own.abs() <= speck.min(4.0 * (own - before).abs());
-            *x = knot.unwrap_or(if is_zero { 0.0 } else { own }).max(hinge.lower).min(hinge.upper);
+            let whole =
+                Some(own.round()).filter(|whole| *whole != 0.0 && (own - whole).abs() <= speck.min(SPECK * MOST_WHOLE));
+            *x = knot
+                .or(whole.filter(|_| !self.tilts.is_empty()))
+                .unwrap_or(if is_zero { 0.0 } else { own })
+                .max(hinge.lower)
+                .min(hinge.upper);
         }
     }
 

@@ -44,8 +44,10 @@ const LINEAR_PROXIMAL: f64 = 1e-4;
 const STEPS: usize = 4;
 const PROGRESS: f64 = 0.5;
 const SETTLED: f64 = 1e-9;
-/// A variable within this share of its natural size from a bound, a kink or zero is there but for rounding.
+/// A variable within this share of its natural size from a bound, a kink or a whole number is there but for rounding.
 const SPECK: f64 = 1e-13;
+/// For a whole number, that size counts up to this.
+const MOST_WHOLE: f64 = 1e3;
 /// The time to find a face, for each entry of a dense block, for each other entry, and for each row or column.
 const FACE_PER_DENSE_ENTRY: f64 = 1.5e-9;
 const FACE_PER_ENTRY: f64 = 6e-9;
@@ -226,13 +228,16 @@ impl Finish<'_, '_> {
         x
     }
 
-    /// Puts each variable where only rounding keeps it from: at a bound, a kink or zero, or level with its neighbour.
+    /// Puts each variable where only rounding keeps it from: at a bound, a kink or a whole number, or level with its neighbour.
     fn round(&self, x: &mut [f64]) {
         let bounds = self.face.bounds(self.problem);
         for ((x, &(lower, upper)), size) in x.iter_mut().zip(&bounds).zip(&self.face.sizes) {
-            *x = [lower, upper, 0.0]
+            *x = [lower, upper, x.round() + 0.0]
                 .into_iter()
-                .find(|knot| (*x - knot).abs() <= SPECK * size)
+                .find(|knot| {
+                    (*x - knot).abs()
+                        <= SPECK * size.min(if *knot == x.round() && *knot != 0.0 { MOST_WHOLE } else { f64::INFINITY })
+                })
                 .unwrap_or(*x)
                 .max(lower)
                 .min(upper);
