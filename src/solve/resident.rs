@@ -8,7 +8,7 @@ use fenchel_core::composite::{Composite, Dual};
 use fenchel_core::parameters::Change;
 use fenchel_linalg::limits::clock::Instant;
 use fenchel_linalg::limits::{self, Scope};
-use fenchel_solvers::active_set::{SHARP, Session, Stride, is_sharp};
+use fenchel_solvers::active_set::{SHARP_VIOLATION, Session, Stride, is_sharp};
 use fenchel_solvers::plan::Estimate;
 use fenchel_solvers::{Method, Options};
 use std::ops::ControlFlow::{self, Break, Continue};
@@ -252,7 +252,7 @@ impl Kept {
         }
         log::debug!("the point of the active-set method is not exact, and goes to the audit");
         session.write(problem, true, &mut point.x, &mut point.dual);
-        let certificate = Certificate::new(problem, tolerance).aiming_at(SHARP);
+        let certificate = Certificate::new(problem, tolerance).aiming_at(SHARP_VIOLATION);
         *point = certificate.assess(&point.x, &point.dual);
         let stage = Stage { is_refined: false, first_size: 0.0, seconds: AUDIT_SECONDS };
         let is_solved = is_sharp(point) && certificate.audit(point, stage).strict.error() <= tolerance;

@@ -185,7 +185,7 @@ impl Search {
             (driver.workspace, driver.findings) = (std::mem::take(workspace), std::mem::take(&mut self.findings));
             (driver.start, driver.lens) = (start.or(driver.start.take()), setting.lens);
             let outcome = self.follow((&mut ranking, &routes), problem, setting, tried, &mut driver);
-            if self.methods.len() == 1 && driver.is_solved() {
+            if kept.is_some() || (self.methods.len() == 1 && driver.is_solved()) {
                 driver.workspace.keep(kept.unwrap_or_else(|| Box::new(first)));
             }
             (*workspace, self.findings) = (driver.workspace, driver.findings);

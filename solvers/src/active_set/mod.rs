@@ -45,11 +45,13 @@ const RETRIES: usize = 3;
 const SECONDS_PER_CHECK: f64 = 1e-4;
 
 /// The most error of a point that the steps have brought to rounding, where some terms vanish.
-pub const SHARP: f64 = 1e-11;
+const SHARP: f64 = 1e-11;
+/// Its rows hold to rounding all the same.
+pub const SHARP_VIOLATION: f64 = 8.0 * f64::EPSILON;
 
 /// Whether the screen finds no more error than that.
 pub fn is_sharp(point: &Candidate) -> bool {
-    point.assessment.error() <= SHARP
+    point.assessment.error() <= SHARP && point.assessment.violation <= SHARP_VIOLATION
 }
 
 pub(crate) struct ActiveSet;
@@ -90,7 +92,7 @@ impl Engine for ActiveSet {
                     || (driver.rival_seconds.is_none() && driver.options().is_best_effort());
                 if is_wanted
                     || test.as_mut().is_some_and(|test| test.accepts(problem, &mut point, driver.tolerance()))
-                    || (!is_last && is_sharp(&Certificate::new(problem, SHARP).assess(&point.x, &point.dual)))
+                    || (!is_last && is_sharp(&Certificate::new(problem, SHARP_VIOLATION).assess(&point.x, &point.dual)))
                 {
                     driver.offer(&point.x, &point.dual);
                 } else if driver.rival_seconds.is_none() {
