@@ -43,7 +43,7 @@ impl Controller {
 fn main() -> Outcome {
     let (a, b) = (Matrix2::new(1.0, TICK, 0.0, 1.0), Vector2::new(TICK * TICK / 2.0, TICK));
     let mut controller = Controller { trajectory: Trajectory::new(&a, &b, 30)? };
-    // This is the plan of the first solve. The later ones go to the active-set method, which factors the dynamics once
+    // This is the plan for a single solve. Once `now` has been set, the active-set method factors the dynamics once
     // and goes on from the limits that bound in the last.
     println!("{}\n", controller.trajectory.plan());
 

@@ -16,6 +16,8 @@ use std::ops::ControlFlow::{self, Break, Continue};
 /// A first solve that is expected to take less than this is not worth planning. It may take this multiple of that.
 const QUICK_SECONDS: f64 = 1.5e-4;
 const QUICK_GRACE: f64 = 5.0;
+/// A model whose parameter is set before any search is in a loop, which repays a first solve of up to this time.
+const LOOP_SECONDS: f64 = 1e-2;
 /// What a search takes beyond its methods, in all and for each entry.
 const SEARCH_SECONDS: f64 = 1e-4;
 const SEARCH_SECONDS_PER_ENTRY: f64 = 5e-9;
@@ -137,18 +139,19 @@ impl Resident {
     fn allowance(&mut self, problem: &Composite<'_>, options: &Options) -> Option<f64> {
         let is_named = options.chosen_method() == Method::ActiveSet;
         let is_wanted = is_named || (options.chosen_method() == Method::Auto && self.rest == 0);
+        let quick = if self.is_repeated && self.search_seconds.is_none() { LOOP_SECONDS } else { QUICK_SECONDS };
         // A large model is not even looked at before its second solve.
         let may_pay = is_named
             || self.is_repeated && self.search_seconds.is_some()
             || self.is_current
-            || Session::floor(problem) <= QUICK_SECONDS;
+            || Session::floor(problem) <= quick;
         (is_wanted && may_pay && options.is_unwatched() && self.standing != Standing::Failed).then_some(())?;
         self.look_at(problem);
         let session = &self.kept.as_ref()?.session;
         let (seconds, bytes) = (session.estimate().seconds, session.estimate().bytes);
         (bytes <= options.chosen_memory_limit() && (session.has_begun() || limits::memory::can_lend(bytes)))
             .then_some(())?;
-        let quick = (seconds <= QUICK_SECONDS).then_some(QUICK_GRACE * QUICK_SECONDS);
+        let quick = (seconds <= quick).then_some(QUICK_GRACE * seconds.max(QUICK_SECONDS));
         let saved = self.search_seconds.filter(|_| self.is_repeated).map(|search| self.credit + search);
         let saved = saved.filter(|&saved| session.has_begun() || seconds <= saved);
         if is_named { Some(f64::INFINITY) } else { quick.into_iter().chain(saved).reduce(f64::max) }

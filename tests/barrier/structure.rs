@@ -68,3 +68,19 @@ fn a_warm_start_saves_iterations_and_changes_no_answer() {
     }
     assert!(warm < cold, "{warm} iterations from warm starts, and {cold} from cold ones");
 }
+
+#[test]
+fn a_horizon_is_factored_in_dense_stages() -> Result<(), Error> {
+    let mut random = Random::new(6);
+    let (a, b, first) = (random.matrix(24, 24) * 0.19, random.matrix(24, 8), random.vector(24) * 3.0);
+    let problem = model! {
+        var x[24, 21] in [-20, 20], u[8, 20] in [-0.3, 0.3];
+        minimize sum_squares(x) + sum_squares(u);
+        subject to { x[.., 0] == first; for t in 0..20 { x[.., t + 1] == a * x[.., t] + b * u[.., t]; } }
+    }?;
+    let plan = problem.plan_with(barrier()).to_string();
+    assert!(plan.contains("dense stages"), "{plan}");
+    let wanted = problem.solve_with(Options::new().method(Method::Semismooth))?.value();
+    assert_close(problem.solve_with(barrier().exact(false))?.value(), wanted, 2e-6);
+    Ok(())
+}

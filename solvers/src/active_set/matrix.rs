@@ -25,6 +25,19 @@ impl Filler {
         }
         *next += 1;
     }
+
+    /// Pushes these values down column j, from row `first` on.
+    pub fn push_column(&mut self, first: usize, j: usize, values: impl ExactSizeIterator<Item = f64>) {
+        if !self.is_transposed {
+            return (first..).zip(values).for_each(|(i, value)| self.push(i, j, value));
+        }
+        let span = self.next[j]..self.next[j] + values.len();
+        self.next[j] = span.end;
+        if !self.is_counting {
+            self.places[span.clone()].iter_mut().zip(first as u32..).for_each(|(place, i)| *place = i);
+            self.values[span].iter_mut().zip(values).for_each(|(own, value)| *own = value);
+        }
+    }
 }
 
 #[derive(Default)]

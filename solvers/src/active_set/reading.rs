@@ -115,11 +115,24 @@ impl Reading {
         let (n, count) = (problem.variables(), problem.variables() + self.lines);
         let entries = |filler: &mut Filler| {
             for (operator, places) in problem.operators().zip(&self.places).filter(|(_, places)| !places.is_empty()) {
-                operator.for_each_entry(|i, j, a| {
-                    if let Place::Line(line) = places[i] {
-                        filler.push(line as usize, j, a);
+                let line = |i: usize| if let Place::Line(line) = places[i] { Some(line as usize) } else { None };
+                let mut push =
+                    |i: usize, j: usize, a: f64| line(i).into_iter().for_each(|line| filler.push(line, j, a));
+                if !operator.implicit.is_empty() {
+                    operator.for_each_entry(push);
+                    continue;
+                }
+                operator.sparse.entries().for_each(|(i, j, a)| push(i, j, a));
+                // The rows of a dense block are all lines, one after another.
+                for (block, first) in operator.dense.iter().filter_map(|block| Some((block, line(block.rows.start)?))) {
+                    for (own, j) in block.columns.clone().enumerate() {
+                        filler.push_column(
+                            first,
+                            j,
+                            block.column(own).iter().zip(&block.row_scale).map(|(a, scale)| a * scale),
+                        );
                     }
-                });
+                }
             }
         };
         let lines = Matrix::new(if side == Side::Dual { self.lines } else { n }, side == Side::Primal, &entries);
