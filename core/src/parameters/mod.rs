@@ -1,7 +1,7 @@
 //! A model whose parameters can be replaced.
 //!
 //! Where the composite form is an affine function of the parameters, and convex for all their values, a new value is
-//! written through a [`map`] that is built once. Any value that the map cannot vouch for is lowered and checked anew.
+//! written through a map that is built once. Any value that the map cannot vouch for is lowered and checked anew.
 
 mod affinity;
 mod map;

@@ -1,6 +1,6 @@
 //! The exact finish of any method: fix the active set, and solve what remains.
 //!
-//! What remains is one Newton step on the [`face`], which the active-set method takes, so that it settles the
+//! What remains is one Newton step on the face, which the active-set method takes, so that it settles the
 //! inequalities in doubt. A linear program goes on to a vertex. Where that would cost too much, the point moves to the
 //! nearest one of the face, or else only its variables move to their bounds and kinks, and it keeps its multipliers.
 
