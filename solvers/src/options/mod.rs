@@ -101,7 +101,8 @@ impl Options {
     }
 
     /// Whether a solve ends by fixing the active set and solving what remains, as it does by default. What is at a bound
-    /// or a kink is then exactly there, and a linear program ends at a vertex.
+    /// or a kink is then exactly there, and a linear program ends at a vertex. On a large model, where that would cost
+    /// much more than a fifth of the solve, it may be left undone.
     pub fn exact(self, exact: bool) -> Self {
         Self { skips_finish: !exact, ..self }
     }
